@@ -1,0 +1,1 @@
+"""What every layer needs: types, errors, checks, compiled kernels, threads and files."""

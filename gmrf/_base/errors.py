@@ -1,0 +1,44 @@
+"""The errors and warnings that callers may want to tell apart."""
+
+import sys
+import warnings
+from types import FrameType
+
+import numpy as np
+
+
+class NotPositiveDefiniteError(np.linalg.LinAlgError, ValueError):
+    """A matrix that must be positive definite is singular or indefinite.
+
+    Attributes
+    ----------
+    node : int or None
+        The position, in the caller's order, at which that showed.
+    """
+
+    __module__ = "gmrf"
+
+    def __init__(self, message: str, node: int | None = None) -> None:
+        super().__init__(message)
+        self.node = node
+
+
+class GraphFormatError(ValueError):
+    """A graph file is broken or ambiguous. The message gives the file, the line and the cause."""
+
+    __module__ = "gmrf"
+
+
+class AccuracyWarning(RuntimeWarning):
+    """Rounding leaves few correct digits in a result."""
+
+    __module__ = "gmrf"
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning that points at the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("gmrf."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,53 @@
+"""The one way in which kernels are compiled."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reassociated and fused, which lets them vectorize. NaN and infinity keep their meaning.
+_VECTORIZING = {"reassoc", "contract"}
+
+
+def _compile(function: F, **options: Any) -> F:
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder for the cache is writable, so each process compiles anew.
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, cache on disk, and run without the GIL."""
+    return _compile(function)
+
+
+def loop(function: F) -> F:
+    """Compile a `kernel` that allocates no arrays, without reference counts and with SIMD sums.
+
+    Counting references takes an atomic operation for each array that is passed or sliced, and
+    threads that share the array then fight over its counter.
+    """
+    return _compile(function, _nrt=False, fastmath=_VECTORIZING)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once, when a kernel is not in the cache."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("gmrf.")
+        if ours and not self.said and sys.stderr is not None:
+            self.said = True
+            print("gmrf: compiling for this processor; later runs use the cache", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

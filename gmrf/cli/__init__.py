@@ -1,0 +1,5 @@
+"""The ``gmrf`` command: arguments and files, no mathematics."""
+
+from gmrf.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,65 @@
+"""Choose the subcommand, run it, and report a failure in one line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from gmrf import __version__
+
+# Subcommand NAME is the module _NAME, with `add_arguments(parser)` and `run(args)`.
+_COMMANDS = {
+    "denoise": "denoise an image, with each pixel's standard deviation",
+    "smooth": "smooth counts or measurements on a graph",
+    "orderings": "compare the orderings of a graph or matrix",
+    "variances": "write the marginal variances of a field",
+    "sample": "write draws from a field",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gmrf: error: {message} (see {self.prog} --help)\n")
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"gmrf: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    words = sys.argv[1:] if argv is None else list(argv)
+    parser = _Parser(prog="gmrf", description="Sparse Gaussian Markov random fields.")
+    parser.add_argument("--version", action="version", version=f"gmrf {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    try:
+        for name, summary in _COMMANDS.items():
+            # Without abbreviations, a new flag cannot change what an old command line means.
+            command = commands.add_parser(
+                name, help=summary, description=summary, allow_abbrev=False
+            )
+            if words[:1] == [name]:  # Only the chosen command pays for its imports.
+                module = import_module(f"gmrf.cli._{name}")
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        args = parser.parse_args(words)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has what it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, MemoryError, ImportError) as error:
+        _say("error", str(error) or "out of memory")
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""Permutations, and what each will cost."""

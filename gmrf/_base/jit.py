@@ -9,7 +9,7 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Sums may be reassociated and fused, which lets them vectorize. NaN and infinity keep their meaning.
+# Sums may be reassociated and fused, so that they vectorize. NaN and infinity keep their meaning.
 _VECTORIZING = {"reassoc", "contract"}
 
 

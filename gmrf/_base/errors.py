@@ -2,9 +2,14 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 import numpy as np
+
+_held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
 
 
 class NotPositiveDefiniteError(np.linalg.LinAlgError, ValueError):
@@ -37,8 +42,25 @@ class AccuracyWarning(RuntimeWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the first caller outside this package."""
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gmrf."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect the arguments of this thread's calls of `warn`, for work that may be thrown away.
+
+    Unlike `warnings.catch_warnings`, this changes nothing for other threads.
+    """
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

@@ -9,6 +9,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gmrf._base.checks import one_of
 from gmrf._base.types import Nodes, Pattern
+from gmrf.reordering._geometric import dissect
+from gmrf.reordering._lattice import find_lattice, lattice_coordinates
+from gmrf.reordering._patterns import degrees_and_bandwidth
 
 NAMES = ("natural", "rcm", "gps", "amd", "nested_dissection", "auto")
 
@@ -22,6 +25,10 @@ def find_permutation(pattern: Pattern, ordering: Any, *, banded: bool = False) -
             raise ValueError(f"ordering must be a name or a permutation of 0..{n - 1}")
         return p.astype(np.int32)
     one_of(ordering, NAMES, "ordering")
+    if ordering in ("auto", "nested_dissection") and not banded and n > 200:
+        degrees, width = degrees_and_bandwidth(pattern)
+        if width > 8 and (lattice := find_lattice(pattern, degrees)):
+            return dissect(lattice_coordinates(lattice)).permutation
     rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(pattern.indptr))
     width = np.abs(rows - pattern.indices).max(initial=0)
     if ordering == "natural" or width == 0 or (ordering == "auto" and n * width <= rows.size):

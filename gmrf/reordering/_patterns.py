@@ -1,0 +1,105 @@
+"""The few things that every ordering asks of a symmetric pattern. Diagonal entries are ignored."""
+
+import numpy as np
+
+from gmrf._base.jit import loop
+from gmrf._base.types import Nodes, Pattern
+
+
+def n_nodes(pattern: Pattern) -> int:
+    """Return the number of rows."""
+    return pattern.indptr.size - 1
+
+
+def natural(pattern: Pattern) -> Nodes:
+    """Return 0..n-1."""
+    return np.arange(n_nodes(pattern), dtype=np.int32)
+
+
+def where(mask: np.ndarray) -> Nodes:
+    """Return the nodes at which a mask is true."""
+    return np.flatnonzero(mask).astype(np.int32)
+
+
+def sort_by(key: np.ndarray) -> Nodes:
+    """Return the nodes by ascending key, and ascending among equals."""
+    if key.size and key.min() >= 0 and key.max() < 2**16:
+        key = key.astype(np.uint16)  # NumPy sorts these by radix.
+    return np.argsort(key, kind="stable").astype(np.int32)
+
+
+def degrees_and_bandwidth(pattern: Pattern) -> tuple[Nodes, int]:
+    """Return each node's number of neighbors, and the largest |i - j| of an entry."""
+    degrees = np.empty(n_nodes(pattern), np.int32)
+    return degrees, _measure_rows(pattern, degrees)
+
+
+@loop
+def _measure_rows(pattern: Pattern, degrees: Nodes) -> int:
+    bandwidth = 0
+    for i in range(degrees.size):
+        degree = 0
+        for p in range(pattern.indptr[i], pattern.indptr[i + 1]):
+            offset = pattern.indices[np.uint64(p)] - i
+            degree += offset != 0
+            bandwidth = max(bandwidth, offset)
+        degrees[i] = degree
+    return bandwidth
+
+
+def subgraph(pattern: Pattern, nodes: Nodes) -> Pattern:
+    """Return the edges among some nodes, renumbered as listed. Rows are sorted if `nodes` is."""
+    position = np.full(n_nodes(pattern), -1, np.int32)
+    position[nodes] = np.arange(nodes.size, dtype=np.int32)
+    indptr, indices = np.zeros(nodes.size + 1, np.int64), np.empty_like(pattern.indices)
+    _copy_rows(pattern, nodes, position, Pattern(indptr, indices))
+    return Pattern(indptr, indices[: indptr[-1]])
+
+
+@loop
+def _copy_rows(pattern: Pattern, nodes: Nodes, position: Nodes, out: Pattern) -> None:
+    size = 0
+    for i in range(nodes.size):
+        for p in range(pattern.indptr[nodes[i]], pattern.indptr[nodes[i] + 1]):
+            j = position[np.uint32(pattern.indices[np.uint64(p)])]
+            if j >= 0 and j != i:
+                out.indices[np.uint64(size)] = j
+                size += 1
+        out.indptr[i + 1] = size
+
+
+@loop
+def search(pattern: Pattern, root: int, level: Nodes, queue: Nodes) -> int:
+    """Search breadth-first through the nodes whose level is -1, and return how many are reached.
+
+    They are listed in `queue` as they are met, and `level` gets their distances from the root.
+    """
+    queue[0], level[root] = root, 0
+    head, size = 0, 1
+    while head < size:
+        i = np.uint32(queue[np.uint64(head)])
+        head += 1
+        for p in range(pattern.indptr[i], pattern.indptr[i + 1]):
+            j = np.uint32(pattern.indices[np.uint64(p)])
+            if level[j] < 0:
+                level[j] = level[i] + 1
+                queue[np.uint64(size)] = j
+                size += 1
+    return size
+
+
+def components(pattern: Pattern) -> tuple[Nodes, Nodes]:
+    """Return the nodes, component by component and breadth-first, and the components' sizes."""
+    level, nodes, sizes = np.full((3, n_nodes(pattern)), -1, np.int32)
+    return nodes, sizes[: _search_all(pattern, level, nodes, sizes)]
+
+
+@loop
+def _search_all(pattern: Pattern, level: Nodes, nodes: Nodes, sizes: Nodes) -> int:
+    count = done = 0
+    for root in range(level.size):
+        if level[root] < 0:
+            sizes[count] = search(pattern, root, level, nodes[done:])
+            done += sizes[count]
+            count += 1
+    return count

@@ -35,6 +35,11 @@ def loop(function: F) -> F:
     return _compile(function, _nrt=False, fastmath=_VECTORIZING)
 
 
+def inline(function: F) -> F:
+    """Paste a short function into the kernels that call it. Unlike a `loop`, it may return views."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 class _CompileNotice(event.Listener):
     """Explains the wait, once, when a kernel is not in the cache."""
 

@@ -99,14 +99,22 @@ def blas_threads(count: int) -> Iterator[None]:
         _limits.remove(count)
 
 
-def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+def thread_map(
+    function: Callable[[T], R], items: Iterable[T], stop: threading.Event | None = None
+) -> list[R]:
     """Apply a function that releases the GIL to each item on threads, with serial BLAS.
 
-    An error or Ctrl-C drops the items not yet begun, so keep each item to a second or so.
+    An error or Ctrl-C drops the items not yet begun, so keep each item to a second or so, or have
+    it watch `stop`, which is then set.
     """
     items = list(items)
     workers = min(get_num_threads(), len(items)) if len(items) > 1 else 1
     if workers == 1:
         return [function(item) for item in items]
     with blas_threads(1), ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
+        try:
+            return list(pool.map(function, items))
+        except BaseException:
+            if stop is not None:
+                stop.set()
+            raise

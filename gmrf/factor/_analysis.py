@@ -1,0 +1,99 @@
+"""What depends on the pattern alone: the ordering, the choice of backend, and its analysis."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from gmrf._base.checks import one_of
+from gmrf._base.jit import loop
+from gmrf._base.memory import require_memory
+from gmrf._base.types import Ints, Nodes, Pattern
+from gmrf.factor import _cholmod
+from gmrf.factor._backend import Engine
+from gmrf.factor._band import BandEngine
+from gmrf.factor._native import NativeEngine
+from gmrf.factor._supernodes import starts
+from gmrf.factor._values import Template
+from gmrf.reordering._choose import find_permutation
+from gmrf.reordering._elimination import Elimination, eliminate
+
+BACKENDS = ("auto", "cholmod", "native", "band", "dask")
+
+_SMALL_BAND = 1 << 22  # entries of a band that is cheap however wide it is
+
+
+class Analysis:
+    """Everything that factors on one pattern share."""
+
+    def __init__(self, Q: csr_array, ordering: Any, backend: str) -> None:
+        one_of(backend, BACKENDS, "backend")
+        self.template = Template(Q)
+        pattern = self.template.pattern
+        self.permutation = find_permutation(pattern, ordering)
+        self.engine: Engine
+        if backend in ("auto", "band"):
+            band = BandEngine(pattern, self.permutation)
+            if backend == "band" and isinstance(ordering, str) and ordering == "auto":
+                band = _narrowed(band)
+            if backend == "band" or _is_narrow(band):
+                self.backend, self.engine, self.permutation = "band", band, band.permutation
+                return
+        columns = eliminate(pattern, self.permutation)
+        self.backend = _supernodal_backend(columns) if backend == "auto" else backend
+        self.engine = _engine_type(self.backend)(pattern, self.permutation, columns)
+
+    def pattern_of_factor(self) -> csc_array:
+        """Return a new matrix on the exact pattern of L, its values not yet set."""
+        pattern, n = self.template.pattern, self.permutation.size
+        columns = eliminate(pattern, self.permutation)
+        indptr = starts(columns.counts)
+        require_memory(
+            24.0 * indptr[-1],
+            f"a sparse matrix of {indptr[-1]:,} entries",
+            "solve() and marginal_variances() do without it",
+        )
+        L = Pattern(indptr[:-1].copy(), np.empty(indptr[-1], np.int32))
+        _list_rows(pattern, self.permutation, columns, L, np.full(n, -1))
+        index = np.int32 if indptr[-1] < 2**31 else np.int64
+        return csc_array((np.empty(indptr[-1]), L.indices, indptr.astype(index)), (n, n))
+
+
+def _narrowed(band: BandEngine) -> BandEngine:
+    """Leave the common "auto" ordering only where its band would be close to an n × n array."""
+    if band.size <= _SMALL_BAND:
+        return band
+    other = BandEngine(band.pattern, find_permutation(band.pattern, "auto", banded=True))
+    return other if 2 * other.size < band.size else band
+
+
+def _is_narrow(band: BandEngine) -> bool:
+    return 0 < band.bandwidth <= 8
+
+
+def _supernodal_backend(columns: Elimination) -> str:
+    return "native"
+
+
+def _engine_type(backend: str) -> Any:
+    if backend == "dask":
+        from gmrf.factor._dask import DaskEngine
+
+        return DaskEngine
+    return _cholmod.CholmodEngine if backend == "cholmod" else NativeEngine
+
+
+@loop
+def _list_rows(Q: Pattern, node: Nodes, tree: Elimination, L: Pattern, last: Ints) -> None:
+    """Append i to each column on the tree paths from the entries of row i; L.indptr moves along."""
+    for i in range(node.size):
+        last[i] = i
+        L.indices[L.indptr[i]] = i
+        L.indptr[i] += 1
+        for p in range(Q.indptr[node[i]], Q.indptr[node[i] + 1]):
+            j = tree.position[Q.indices[p]]
+            while j < i and last[j] != i:
+                last[j] = i
+                L.indices[L.indptr[j]] = i
+                L.indptr[j] += 1
+                j = tree.parent[j]

@@ -1,0 +1,40 @@
+"""What a backend provides. All arrays are in node order, and R = P' L P, so that Q = R R'."""
+
+from typing import Any, Protocol
+
+from scipy.sparse import csc_array
+
+from gmrf._base.types import Floats
+
+
+class Breakdown(Exception):
+    """The pivot of a node, the one argument, was not positive."""
+
+
+class Triangle(Protocol):
+    """A numeric factor. Solves overwrite a C-contiguous n × k array."""
+
+    pivots: Floats  # the diagonal of R
+
+    def solve(self, X: Floats) -> None:
+        """X = inv(Q) X."""
+
+    def solve_root(self, X: Floats, transposed: bool) -> None:
+        """X = inv(R) X, or inv(R') X."""
+
+    def variances(self) -> Floats:
+        """Return the diagonal of inv(Q)."""
+
+    def fill(self, L: csc_array, inverse: bool) -> None:
+        """Given the pattern of L, write the values of L into it, or those of inv(Q[p][:, p])."""
+
+
+class Engine(Protocol):
+    """A backend's analysis of one pattern under one ordering."""
+
+    def factorize(self, values: Floats, spare: Any) -> Triangle:
+        """Factorize the matrix with these CSR values, in the memory of `spare` unless it is None."""
+
+
+# What a MemoryError suggests.
+WAY_OUT = 'try ordering="auto" with backend="native", or backend="dask" on a cluster'

@@ -1,0 +1,197 @@
+"""The band backend: O(n b²) for bandwidth b, with band[i, d] holding L[i + d, i]."""
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from gmrf._base import blas
+from gmrf._base.jit import loop
+from gmrf._base.memory import require_memory
+from gmrf._base.threads import blas_threads, get_num_threads, thread_map
+from gmrf._base.types import Floats, Nodes, Pattern
+from gmrf.factor._backend import Breakdown
+
+_WIDE = 64  # the bandwidth from which LAPACK's blocked factorization is faster
+_PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C
+_WAY_OUT = 'try ordering="gps", which keeps the band narrow, or backend="native"'
+
+
+class BandEngine:
+    """A pattern, the position of each node, and the bandwidth that results."""
+
+    def __init__(self, pattern: Pattern, permutation: Nodes) -> None:
+        self.pattern, self.permutation = pattern, permutation
+        self.position = np.empty_like(permutation)
+        self.position[permutation] = np.arange(permutation.size, dtype=np.int32)
+        self.bandwidth = _bandwidth(pattern, self.position)
+        self.size = permutation.size * (self.bandwidth + 1)
+
+    def factorize(self, values: Floats, spare: "Band | None") -> "Band":
+        """Factorize the matrix with these CSR values."""
+        n, b = self.permutation.size, self.bandwidth
+        if spare is None:
+            require_memory(8.0 * self.size, f"a band factor of bandwidth {b:,}", _WAY_OUT)
+        band = spare.band if spare else np.empty((n, b + 1))
+        pivots = spare.pivots if spare else np.empty(n)
+        _assemble(self.pattern, values, self.permutation, self.position, band)
+        if b < _WIDE:
+            failed = _factorize(band)
+        else:
+            with blas_threads(get_num_threads()):
+                failed = _factorize_blocked(band)
+        if failed >= 0:
+            raise Breakdown(self.permutation[failed])
+        _diagonal(band, self.permutation, pivots)
+        return Band(self.permutation, band, pivots)
+
+
+class Band:
+    """L as a band."""
+
+    def __init__(self, permutation: Nodes, band: Floats, pivots: Floats) -> None:
+        self.permutation, self.band, self.pivots = permutation, band, pivots
+
+    def solve(self, X: Floats) -> None:
+        """X = inv(Q) X."""
+        self.solve_root(X, False)
+        self.solve_root(X, True)
+
+    def solve_root(self, X: Floats, transposed: bool) -> None:
+        """X = inv(R) X, or inv(R') X."""
+        k = X.shape[1]
+        if k == 1:
+            _substitute_one(self.band, self.permutation, transposed, X.reshape(-1))
+            return
+        step = 32 if self.band.size * k > 1e7 else max(k, 1)
+        thread_map(
+            lambda a: _substitute_many(self.band, self.permutation, transposed, X, a, a + step),
+            range(0, k, step),
+        )
+
+    def variances(self) -> Floats:
+        """Return the diagonal of inv(Q)."""
+        variances = np.empty(len(self.band))
+        _diagonal(self._invert(), self.permutation, variances)
+        return variances
+
+    def _invert(self) -> Floats:
+        require_memory(self.band.nbytes, "the band of the inverse", _WAY_OUT)
+        S = np.empty_like(self.band)
+        n, width = S.shape
+        step = max(_PAUSE // width**2, 1)
+        for stop in range(n, 0, -step):
+            _takahashi(self.band, S, max(stop - step, 0), stop)
+        return S
+
+    def fill(self, L: csc_array, inverse: bool) -> None:
+        """Given the pattern of L, write the values of L into it, or those of inv(Q[p][:, p])."""
+        columns = np.repeat(np.arange(len(self.band)), np.diff(L.indptr))
+        L.data[:] = (self._invert() if inverse else self.band)[columns, L.indices - columns]
+
+
+@loop
+def _bandwidth(pattern: Pattern, position: Nodes) -> int:
+    width = 0
+    for node in range(position.size):
+        for p in range(pattern.indptr[node], pattern.indptr[node + 1]):
+            width = max(width, position[np.uint32(pattern.indices[p])] - position[node])
+    return width
+
+
+@loop
+def _assemble(Q: Pattern, values: Floats, node: Nodes, position: Nodes, band: Floats) -> None:
+    for i in range(node.size):
+        for d in range(band.shape[1]):
+            band[i, d] = 0.0
+        for p in range(Q.indptr[node[i]], Q.indptr[node[i] + 1]):
+            d = position[np.uint32(Q.indices[p])] - i
+            if d >= 0:
+                band[i, d] = values[p]
+
+
+@loop
+def _diagonal(band: Floats, node: Nodes, diagonal: Floats) -> None:
+    for i in range(node.size):
+        diagonal[np.uint32(node[i])] = band[i, 0]
+
+
+@loop
+def _factorize(band: Floats) -> int:
+    """Overwrite Q with L, and return the first column whose pivot is not positive, or -1."""
+    n, width = band.shape
+    for i in range(n):
+        pivot, reach = band[i, 0], min(width, n - i)
+        if not pivot > 0:
+            return i
+        # The next pivot need not wait for the square root.
+        for d in range(1, reach):
+            ratio = band[i, d] / pivot
+            for e in range(reach - d):
+                band[i + d, e] -= ratio * band[i, d + e]
+        band[i, 0] = root = np.sqrt(pivot)
+        for d in range(1, reach):
+            band[i, d] /= root
+    return -1
+
+
+@loop
+def _factorize_blocked(band: Floats) -> int:
+    n, width = band.shape
+    return blas.pbtrf((blas.LOWER, n, width - 1, band, width, 0)) - 1
+
+
+@loop
+def _substitute_one(band: Floats, node: Nodes, backward: bool, x: Floats) -> None:
+    """Solve L x = b, or L' x = b if `backward`, where entry i of both lies at x[node[i]]."""
+    n, width = band.shape
+    if backward:
+        for i in range(n - 1, -1, -1):
+            total = x[node[i]]
+            for d in range(1, min(width, n - i)):
+                total -= band[i, d] * x[np.uint32(node[i + d])]
+            x[node[i]] = total / band[i, 0]
+    else:
+        for i in range(n):
+            x[node[i]] = found = x[node[i]] / band[i, 0]
+            for d in range(1, min(width, n - i)):
+                x[np.uint32(node[i + d])] -= band[i, d] * found
+
+
+@loop
+def _substitute_many(band: Floats, node: Nodes, backward: bool, X: Floats, a: int, b: int) -> None:
+    """Do the same for the columns a:b of X."""
+    n, width = band.shape
+    for i in range(n - 1, -1, -1) if backward else range(n):
+        x = X[node[i], a:b]
+        for d in range(1, min(width, n - i if backward else i + 1)):
+            j = i + d if backward else i - d
+            weight, known = band[min(i, j), d], X[node[j], a:b]
+            for c in range(x.size):
+                x[c] -= weight * known[c]
+        scale = 1 / band[i, 0]
+        for c in range(x.size):
+            x[c] *= scale
+
+
+@loop
+def _takahashi(band: Floats, S: Floats, start: int, stop: int) -> None:
+    """Find the band of S = inv(Q) in the columns start:stop, given the later ones.
+
+    S[j, i] = ([i = j] / L[i, i] - sum of S[j, k] L[k, i] over i < k <= i + b) / L[i, i].
+    """
+    n, width = band.shape
+    for i in range(stop - 1, start - 1, -1):
+        reach, scale = min(width, n - i), 1 / band[i, 0]
+        for d in range(width):
+            S[i, d] = 0.0
+        # Each stored S[i + d + e, i + d] serves for itself and for its mirror image.
+        for d in range(1, reach):
+            weight = band[i, d]
+            total = S[i + d, 0] * weight
+            for e in range(1, reach - d):
+                total += S[i + d, e] * band[i, d + e]
+                S[i, d + e] += S[i + d, e] * weight
+            S[i, d] = -scale * (S[i, d] + total)
+        total = scale
+        for d in range(1, reach):
+            total -= S[i, d] * band[i, d]
+        S[i, 0] = total * scale

@@ -1,0 +1,139 @@
+"""The CHOLMOD backend, through either API of scikit-sparse.
+
+CHOLMOD is handed the matrix already in our order. Taking L out of it costs about as much as
+factorizing, so that waits until the native solves or recursions need the panels.
+"""
+
+import re
+import threading
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, csc_matrix
+
+from gmrf._base.memory import require_memory
+from gmrf._base.threads import blas_libraries, blas_threads, get_num_threads
+from gmrf._base.types import Floats, Nodes, Pattern
+from gmrf.factor._backend import WAY_OUT, Breakdown
+from gmrf.factor._native import NativeEngine, Panels, exchange
+from gmrf.reordering._elimination import Elimination
+
+
+@cache
+def library() -> Any:
+    """Return ``sksparse.cholmod``, or None if it cannot be imported."""
+    try:
+        from sksparse import cholmod
+    except (ImportError, ValueError):  # ValueError: built against another NumPy
+        return None
+    blas_libraries.cache_clear()  # CHOLMOD brings a BLAS of its own.
+    return cholmod
+
+
+def _is_recent() -> bool:
+    return hasattr(library(), "CholeskyFactor")  # scikit-sparse 0.5
+
+
+class CholmodEngine:
+    """The lower triangle's pattern in the order of our supernodes, and CHOLMOD's analysis of it."""
+
+    def __init__(self, pattern: Pattern, permutation: Nodes, columns: Elimination) -> None:
+        if library() is None:
+            raise ValueError(
+                'backend="cholmod" needs scikit-sparse: install the SuiteSparse headers and this '
+                'package\'s extra [cholmod], or use backend="native"'
+            )
+        self.native = NativeEngine(pattern, permutation, columns)
+        self.node = self.native.tree.node
+        self.column_of = np.argsort(self.node).astype(np.int32)
+        n, self.source = self.node.size, self.native.assembly.source
+        # CHOLMOD's indices must also reach across its own, padded, factor.
+        index = np.int32 if self.native.size < 2**30 else np.int64
+        i = self.column_of[np.searchsorted(pattern.indptr, self.source, side="right") - 1]
+        lower = csc_array((self.source, (i, self.column_of[pattern.indices[self.source]])), (n, n))
+        self.source = lower.data
+        self.layout = lower.indices.astype(index), lower.indptr.astype(index)
+        ones = self._lower(np.ones(pattern.indices.size))
+        if _is_recent():
+            self.symbolic = library().CholeskyFactor(ones, lower=True, order="natural")
+        else:
+            long = index is np.int64
+            self.symbolic = library().analyze(ones, ordering_method="natural", use_long=long)
+
+    def _lower(self, values: Floats) -> csc_matrix:
+        n = self.node.size
+        lower = csc_matrix((values[self.source], *self.layout), (n, n))
+        lower.indices, lower.indptr = self.layout  # The constructor narrows them where it can.
+        return lower
+
+    def factorize(self, values: Floats, spare: "CholmodTriangle | None") -> "CholmodTriangle":
+        """Factorize the matrix with these CSR values."""
+        if spare is None:
+            require_memory(8.0 * self.native.size, "the factor", WAY_OUT)
+        factor = spare.factor if spare else self.symbolic.copy()
+        try:
+            with blas_threads(get_num_threads()):
+                (factor.factorize if _is_recent() else factor.cholesky_inplace)(self._lower(values))
+        except library().CholmodNotPositiveDefiniteError as error:
+            column = getattr(error, "column", None)
+            if column is None:
+                column = re.findall(r"column (\d+)", str(error))[0]
+            raise Breakdown(self.node[int(column)]) from None
+        except library().CholmodOutOfMemoryError:
+            raise MemoryError(f"CHOLMOD ran out of memory: {WAY_OUT}") from None
+        return CholmodTriangle(self, factor)
+
+
+class CholmodTriangle:
+    """A factor that lives in CHOLMOD."""
+
+    def __init__(self, engine: CholmodEngine, factor: Any) -> None:
+        self.engine, self.factor = engine, factor
+        self._lock = threading.Lock()
+        self._panels: Panels | None = None
+        self.pivots = np.empty(engine.node.size)
+        if _is_recent():  # It shows its diagonal only as part of L.
+            L = factor.get_factor(kind="LL", lower=True)
+            self.pivots[engine.node] = L.diagonal()
+            self._panels = self._convert(L)
+        else:
+            # It may have computed L D L', which goes through for an indefinite matrix.
+            D = factor.D()
+            if not (D > 0).all():
+                raise Breakdown(engine.node[np.argmin(D > 0)])
+            self.pivots[engine.node] = np.sqrt(D)
+
+    def _convert(self, L: csc_array) -> Panels:
+        native = self.engine.native
+        panels = np.zeros(native.size)
+        exchange(native.tree, panels, self.engine.column_of, L, to_panels=True)
+        return Panels(native, panels, self.pivots)
+
+    def panels(self) -> Panels:
+        """Return the same L in the native layout."""
+        with self._lock:
+            if self._panels is None:
+                require_memory(28.0 * self.engine.native.size, "copying CHOLMOD's factor", WAY_OUT)
+                self._panels = self._convert(self.factor.L())
+            return self._panels
+
+    def solve(self, X: Floats) -> None:
+        """X = inv(Q) X."""
+        if self._panels is None and 0 < X.shape[1] <= 4:
+            with self._lock, blas_threads(1):
+                X[self.engine.node] = self.factor.solve_A(X[self.engine.node])
+        else:
+            self.panels().solve(X)
+
+    def solve_root(self, X: Floats, transposed: bool) -> None:
+        """X = inv(R) X, or inv(R') X."""
+        self.panels().solve_root(X, transposed)
+
+    def variances(self) -> Floats:
+        """Return the diagonal of inv(Q)."""
+        return self.panels().variances()
+
+    def fill(self, L: csc_array, inverse: bool) -> None:
+        """Given the pattern of L, write the values of L into it, or those of inv(Q[p][:, p])."""
+        self.panels().fill(L, inverse)

@@ -1,0 +1,93 @@
+"""Decide whether a matrix that factorized is positive definite, and say why one is not.
+
+The judgement is on S = Q scaled to a unit diagonal, so rescaling the variables changes nothing.
+Rounding can leave a singular matrix with positive pivots, and not even small ones, so where they
+give any cause for doubt the smallest eigenvalue of S is estimated.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from gmrf._base.checks import node_name
+from gmrf._base.errors import NotPositiveDefiniteError, warn
+from gmrf._base.jit import loop
+from gmrf._base.types import Floats, Ints
+from gmrf.factor._backend import Breakdown, Triangle
+
+_SAFE_PIVOT = 1e-4  # of the node's own diagonal entry
+_SAFE_RANGE = 1e-11  # of the largest diagonal entry, whose rounding may have reached the pivot
+_SINGULAR = 4e-16
+_FEW_DIGITS = 1e-12
+
+
+def check_definite(
+    triangle: Triangle, values: Floats, diagonal: Ints, always_estimate: bool, name: str
+) -> None:
+    """Raise Breakdown if the matrix is singular to working precision, and warn if it nearly is."""
+    doubtful = _count_doubtful(triangle.pivots, values, diagonal)
+    if not (doubtful or always_estimate):
+        return
+    if not (triangle.pivots > 0).all():
+        raise Breakdown(np.argmin(triangle.pivots > 0))
+    eigenvalue, node = _smallest_eigenvalue(triangle, np.sqrt(values[diagonal]))
+    if not eigenvalue > _SINGULAR:
+        raise Breakdown(node)
+    if eigenvalue < _FEW_DIGITS:
+        digits = max(int(np.log10(eigenvalue / np.finfo(float).eps)), 0)
+        warn(
+            f"{name} is nearly singular: scaled to a unit diagonal, its smallest eigenvalue is "
+            f"about {eigenvalue:.0e}, so results may have only {digits} correct digits"
+        )
+
+
+@loop
+def _count_doubtful(pivots: Floats, values: Floats, diagonal: Ints) -> int:
+    count, least, largest = 0, np.inf, 0.0
+    for i in range(pivots.size):
+        square, entry = pivots[i] * pivots[i], values[np.uint64(diagonal[i])]
+        count += not square > _SAFE_PIVOT * entry
+        least, largest = min(least, square), max(largest, entry)
+    return count + (least < _SAFE_RANGE * largest)
+
+
+def _smallest_eigenvalue(triangle: Triangle, scale: Floats) -> tuple[float, int]:
+    """Take two steps of inverse iteration on S; also return where the eigenvector is largest."""
+    x = np.random.default_rng(0).standard_normal((scale.size, 1))
+    with np.errstate(all="ignore"):  # Overflow means singular, and ends as 0 or NaN.
+        for _ in range(2):
+            x *= scale[:, None] / np.sqrt(np.square(x).sum())
+            triangle.solve(x)
+            x *= scale[:, None]
+        return float(1 / np.sqrt(np.square(x).sum())), int(np.abs(x).argmax())
+
+
+def explain(
+    Q: csr_array, node: int, name: str, labels: NDArray[Any] | None
+) -> NotPositiveDefiniteError:
+    """Return the error for a factorization that broke down at a node."""
+    from scipy.sparse.csgraph import connected_components
+
+    diagonal = Q.diagonal()
+    if (diagonal <= 0).any():
+        node = int(np.argmax(diagonal <= 0))
+        return NotPositiveDefiniteError(
+            f"{name} is not positive definite at {node_name(node, labels)}: its diagonal entry "
+            f"is {diagonal[node]:g}",
+            node,
+        )
+    component = connected_components(Q != 0, directed=False)[1]
+    near = component == component[node]
+    if (np.abs(Q.sum(axis=1))[near] <= 1e-12 * diagonal[near]).all():
+        return NotPositiveDefiniteError(
+            f"{name} is singular at {node_name(node, labels)}. Its rows sum to zero, so this looks "
+            "like an intrinsic model: pass null_space= to GMRF, or build it with gmrf.models",
+            node,
+        )
+    return NotPositiveDefiniteError(
+        f"{name} is not positive definite at {node_name(node, labels)}: it is indefinite, or "
+        "singular to working precision",
+        node,
+    )

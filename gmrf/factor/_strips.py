@@ -1,0 +1,135 @@
+"""Column-major views, and strips of their columns held in vector registers.
+
+Most fronts are so small that a BLAS call costs more than their arithmetic, and too short for the
+compiler to vectorize their loops. A strip is HEIGHT consecutive entries of a column; those past
+the end of the column read as zero and are not written. LLVM maps strips to whatever vector
+instructions the processor has. Nothing outside this file deals with the compiler.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+from numba.np.arrayobj import populate_array
+
+try:
+    _FEATURES = binding.get_host_cpu_features()
+except RuntimeError:
+    _FEATURES = {}
+
+HEIGHT = 16 if _FEATURES.get("avx512f") else 8  # two registers
+MASKED_LOADS = bool(_FEATURES.get("avx2"))  # Without them, strips run at the speed of plain loops.
+
+_VECTOR = ir.VectorType(ir.DoubleType(), HEIGHT)
+_INT = ir.IntType(32)
+_MATRIX = types.Array(types.float64, 2, "A")
+
+
+class _Strip(types.Type):
+    def __init__(self) -> None:
+        super().__init__("gmrf.Strip")
+
+
+@register_model(_Strip)
+class _StripModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_STRIP = _Strip()
+
+
+@intrinsic
+def matrix(typing: Any, buffer: Any, start: Any, rows: Any, columns: Any, lead: Any) -> Any:
+    """View a buffer as the matrix whose entry (i, j) is ``buffer[start + i + lead * j]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(buffer)(context, builder, args[0])
+        start, rows, columns, lead = args[1:]
+        if context.enable_boundscheck:
+            end = builder.add(builder.sub(rows, lead), builder.mul(lead, columns))
+            room = builder.add(source.nitems, start.type(1))
+            for index in (start, builder.add(start, end)):
+                cgutils.do_boundscheck(context, builder, index, room)
+        view = context.make_array(_MATRIX)(context, builder)
+        item = start.type(8)
+        data, strides = builder.gep(source.data, [start]), [item, builder.mul(item, lead)]
+        populate_array(view, data, [rows, columns], strides, item, meminfo=None)
+        return view._getvalue()
+
+    return _MATRIX(buffer, *[types.intp] * 4), generate
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    empty = ir.VectorType(value.type, HEIGHT)(ir.Undefined)
+    first = builder.insert_element(empty, value, _INT(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(_INT, HEIGHT)(None))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    prototype = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
+
+
+def _locate(context: Any, builder: Any, A: Any, i: Any, j: Any) -> tuple[Any, Any, Any]:
+    """Return the address of A[i, j], its alignment, and which rows from there on exist."""
+    view = context.make_array(_MATRIX)(context, builder, A)
+    address = cgutils.get_item_pointer(
+        context, builder, _MATRIX, view, [i, j], boundscheck=context.enable_boundscheck
+    )
+    left = builder.trunc(builder.sub(builder.extract_value(view.shape, 0), i), _INT)
+    offsets = ir.VectorType(_INT, HEIGHT)(list(range(HEIGHT)))
+    mask = builder.icmp_signed("<", offsets, _repeat(builder, left))
+    return builder.bitcast(address, _VECTOR.as_pointer()), _INT(8), mask
+
+
+@intrinsic
+def load(typing: Any, A: Any, i: Any, j: Any) -> Any:
+    """Return the strip ``A[i:i + HEIGHT, j]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.masked.load.v{HEIGHT}f64.p0"
+        return _call(builder, name, _VECTOR, *_locate(context, builder, *args), _VECTOR(None))
+
+    return _STRIP(_MATRIX, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, A: Any, i: Any, j: Any, strip: Any) -> Any:
+    """Set ``A[i:i + HEIGHT, j]`` to a strip."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.masked.store.v{HEIGHT}f64.p0"
+        _call(builder, name, ir.VoidType(), args[3], *_locate(context, builder, *args[:3]))
+        return context.get_dummy_value()
+
+    return types.none(_MATRIX, types.intp, types.intp, _STRIP), generate
+
+
+@intrinsic
+def zeros(typing: Any) -> Any:
+    """Return a strip of zeros."""
+    return _STRIP(), lambda *_: _VECTOR(None)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Let a strip be combined with a strip or a number, entry by entry."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = args
+        b = b if b.type == _VECTOR else _repeat(builder, b)
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    apply = intrinsic(lambda typing, a, b: (_STRIP(a, b), generate))
+
+    @overload(operation, jit_options={"_nrt": False})
+    def _(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        if a == _STRIP and b in (_STRIP, types.float64):
+            return lambda a, b: apply(a, b)
+
+
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -30,7 +30,7 @@ def find_permutation(pattern: Pattern, ordering: Any, *, banded: bool = False) -
         if width > 8 and (lattice := find_lattice(pattern, degrees)):
             return dissect(lattice_coordinates(lattice)).permutation
     rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(pattern.indptr))
-    width = np.abs(rows - pattern.indices).max(initial=0)
+    width = int(np.abs(rows - pattern.indices).max(initial=0))
     if ordering == "natural" or width == 0 or (ordering == "auto" and n * width <= rows.size):
         return np.arange(n, dtype=np.int32)
     edge = rows != pattern.indices

@@ -8,6 +8,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise ValueError unless a file can be put at this path."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file")
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {path}: its folder does not exist")
+    if not os.access(target.parent, os.W_OK) or (
+        target.exists() and not os.access(target, os.W_OK)
+    ):
+        raise ValueError(f"cannot write {path}: permission denied")
+
+
 @contextmanager
 def replacing(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
     """Yield a scratch file for each path, and move them all into place if the block succeeds.
@@ -18,14 +31,7 @@ def replacing(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
     for path, target in zip(paths, targets, strict=True):
         if targets.count(target) > 1:
             raise ValueError(f"{path} is named for two different outputs")
-        if target.exists() and not target.is_file():
-            raise ValueError(f"cannot write {path}: it is not a regular file")
-        if not target.parent.is_dir():
-            raise ValueError(f"cannot write {path}: its folder does not exist")
-        if not os.access(target.parent, os.W_OK) or (
-            target.exists() and not os.access(target, os.W_OK)
-        ):
-            raise ValueError(f"cannot write {path}: permission denied")
+        check_writable(path)
     scratch = [
         target.with_name(f".{secrets.token_hex(8)}{''.join(Path(path).suffixes[-2:])}")
         for path, target in zip(paths, targets, strict=True)

@@ -38,7 +38,7 @@ class Graph:
     """
 
     __module__ = "gmrf"
-    __slots__ = ("_labels", "_pattern")
+    __slots__ = ("__weakref__", "_labels", "_pattern")
     _pattern: Pattern  # symmetric, sorted, and without a diagonal
     _labels: Labels | None  # None stands for 0..n-1
 
@@ -285,6 +285,8 @@ class Graph:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Graph):
             return NotImplemented
+        if other is self:
+            return True
         ours, theirs = (*self._pattern, self.labels), (*other._pattern, other.labels)
         return all(map(np.array_equal, ours, theirs))
 

@@ -1,41 +1,63 @@
-"""From the name of an ordering to its permutation."""
+"""From what a caller passes as `ordering` to a permutation."""
 
 from typing import Any
 
 import numpy as np
-import pymetis
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gmrf._base.checks import one_of
 from gmrf._base.types import Nodes, Pattern
-from gmrf.reordering._geometric import dissect
-from gmrf.reordering._lattice import find_lattice, lattice_coordinates
-from gmrf.reordering._patterns import degrees_and_bandwidth
+from gmrf.reordering import _fill
+from gmrf.reordering._band import gibbs_poole_stockmeyer, reverse_cuthill_mckee
+from gmrf.reordering._cost import bandwidth
+from gmrf.reordering._patterns import count_neighbors, is_narrow_band, n_nodes, natural
 
 NAMES = ("natural", "rcm", "gps", "amd", "nested_dissection", "auto")
 
+_DIRECT = {"natural": natural, "rcm": reverse_cuthill_mckee, "gps": gibbs_poole_stockmeyer}
+_FILL_REDUCING = {
+    "amd": _fill.by_minimum_degree,
+    "nested_dissection": _fill.by_dissection,
+    "auto": _fill.by_best_method,
+}
+
 
 def find_permutation(pattern: Pattern, ordering: Any, *, banded: bool = False) -> Nodes:
-    """Return p for a symmetric sorted pattern, with or without its diagonal."""
-    n = pattern.indptr.size - 1
+    """Return a new p for a symmetric sorted pattern. Its diagonal entries make no difference.
+
+    `ordering` is a name, a permutation or a result of `reorder`. With `banded`, "auto" seeks the
+    least bandwidth and not the fewest operations.
+    """
     if not isinstance(ordering, str):
-        p = np.asarray(getattr(ordering, "permutation", ordering))
-        if p.shape != (n,) or p.dtype.kind not in "iu" or (np.sort(p) != np.arange(n)).any():
-            raise ValueError(f"ordering must be a name or a permutation of 0..{n - 1}")
-        return p.astype(np.int32)
-    one_of(ordering, NAMES, "ordering")
-    if ordering in ("auto", "nested_dissection") and not banded and n > 200:
-        degrees, width = degrees_and_bandwidth(pattern)
-        if width > 8 and (lattice := find_lattice(pattern, degrees)):
-            return dissect(lattice_coordinates(lattice)).permutation
-    rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(pattern.indptr))
-    width = int(np.abs(rows - pattern.indices).max(initial=0))
-    if ordering == "natural" or width == 0 or (ordering == "auto" and n * width <= rows.size):
-        return np.arange(n, dtype=np.int32)
-    edge = rows != pattern.indices
-    W = csr_array((np.ones(edge.sum()), (rows[edge], pattern.indices[edge])), shape=(n, n))
-    if ordering in ("rcm", "gps") or (ordering == "auto" and banded):
-        return np.array(reverse_cuthill_mckee(W, symmetric_mode=True), np.int32)
-    p, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(W.indptr, W.indices))
-    return np.array(p, np.int32)
+        return _checked(getattr(ordering, "permutation", ordering), n_nodes(pattern))
+    if one_of(ordering, NAMES, "ordering") in _DIRECT:
+        return _DIRECT[ordering](pattern)
+    degrees = count_neighbors(pattern)
+    if not degrees.any() or (ordering == "auto" and is_narrow_band(pattern, degrees, slack=1)):
+        return natural(pattern)
+    if ordering == "auto" and banded:
+        return min(
+            (find(pattern) for find in _DIRECT.values()), key=lambda p: bandwidth(pattern, p)
+        )
+    return _fill.global_nodes_last(_FILL_REDUCING[ordering], pattern, degrees)
+
+
+def _checked(permutation: Any, n: int) -> Nodes:
+    wanted = f"ordering must be one of {', '.join(map(repr, NAMES))} or a permutation of 0..{n - 1}"
+    try:
+        p = np.asarray(permutation)
+    except ValueError:
+        raise ValueError(f"{wanted}, not a ragged list") from None
+    if p.ndim == 0:
+        raise ValueError(f"{wanted}, not {permutation!r}")
+    if p.shape != (n,):
+        raise ValueError(f"{wanted}, but has shape {p.shape}")
+    if n and p.dtype.kind not in "iu":
+        raise ValueError(f"{wanted}, but holds {p.dtype} and not integers")
+    outside = p[(p < 0) | (p >= n)]
+    if outside.size:
+        raise ValueError(f"{wanted}, but holds {outside[0]}")
+    p = p.astype(np.int32)
+    times = np.bincount(p, minlength=n)
+    if not times.all():
+        raise ValueError(f"{wanted}, but repeats {times.argmax()} and lacks {times.argmin()}")
+    return p

@@ -28,23 +28,35 @@ def sort_by(key: np.ndarray) -> Nodes:
     return np.argsort(key, kind="stable").astype(np.int32)
 
 
-def degrees_and_bandwidth(pattern: Pattern) -> tuple[Nodes, int]:
-    """Return each node's number of neighbors, and the largest |i - j| of an entry."""
+def count_neighbors(pattern: Pattern) -> Nodes:
+    """Return each node's degree."""
     degrees = np.empty(n_nodes(pattern), np.int32)
-    return degrees, _measure_rows(pattern, degrees)
+    _count_off_diagonal(pattern, degrees)
+    return degrees
 
 
 @loop
-def _measure_rows(pattern: Pattern, degrees: Nodes) -> int:
-    bandwidth = 0
+def _count_off_diagonal(pattern: Pattern, degrees: Nodes) -> None:
     for i in range(degrees.size):
         degree = 0
         for p in range(pattern.indptr[i], pattern.indptr[i + 1]):
-            offset = pattern.indices[np.uint64(p)] - i
-            degree += offset != 0
-            bandwidth = max(bandwidth, offset)
+            degree += pattern.indices[np.uint64(p)] != i
         degrees[i] = degree
-    return bandwidth
+
+
+def is_narrow_band(pattern: Pattern, degrees: Nodes, *, slack: int) -> bool:
+    """Say whether the band of a sorted pattern has at most `slack` places for each edge."""
+    n, width = degrees.size, _sorted_bandwidth(pattern)
+    return 2 * n * width - width * (width + 1) <= slack * int(degrees.sum())
+
+
+@loop
+def _sorted_bandwidth(pattern: Pattern) -> int:
+    width = 0
+    for i in range(pattern.indptr.size - 1):
+        if pattern.indptr[i] < pattern.indptr[i + 1]:
+            width = max(width, i - pattern.indices[pattern.indptr[i]])
+    return width
 
 
 def subgraph(pattern: Pattern, nodes: Nodes) -> Pattern:

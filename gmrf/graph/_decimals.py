@@ -20,6 +20,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_number(cell: str) -> bool:
+    """Return whether a cell is a number under either decimal mark."""
+    return cell.isdecimal() or any(style.fullmatch(cell) for style in _STYLES.values())
+
+
 def readings(cell: str) -> dict[str, float]:
     """Return a cell's value under each decimal mark with which it is a number; NaN if missing."""
     if is_missing(cell):

@@ -144,7 +144,8 @@ class Graph:
         M = sparse_matrix(W, "the adjacency matrix")
         if M.shape[0] != M.shape[1]:
             raise ValueError(f"the adjacency matrix must be square, but has shape {M.shape}")
-        return cls._from_links(M.shape[0], *M.nonzero(), labels, symmetrize)  # type: ignore[call-arg]
+        tails, heads = M.nonzero()
+        return cls._from_links(M.shape[0], tails, heads, labels, symmetrize)
 
     @classmethod
     def from_networkx(cls, G: "networkx.Graph", *, symmetrize: bool = False) -> Self:
@@ -279,7 +280,7 @@ class Graph:
     def _matrix(self, dtype: type) -> csr_array:
         indptr, indices = self._pattern
         index = np.int32 if indices.size <= MAX_NODES else np.int64
-        arrays = np.ones(indices.size, dtype), indices.astype(index), indptr.astype(index)
+        arrays: Any = np.ones(indices.size, dtype), indices.astype(index), indptr.astype(index)
         return csr_array(arrays, shape=(self.n_nodes, self.n_nodes))
 
     def __eq__(self, other: object) -> bool:
@@ -287,8 +288,8 @@ class Graph:
             return NotImplemented
         if other is self:
             return True
-        ours, theirs = (*self._pattern, self.labels), (*other._pattern, other.labels)
-        return all(map(np.array_equal, ours, theirs))
+        same_edges = all(map(np.array_equal, self._pattern, other._pattern))
+        return same_edges and np.array_equal(self.labels, other.labels)
 
     def __hash__(self) -> int:
         return hash((self.n_nodes, self.n_edges))

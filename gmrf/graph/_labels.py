@@ -16,7 +16,11 @@ def label_array(labels: Any, n: int) -> Labels:
     """Return n distinct labels as a new array: of integers, of strings, or else of objects."""
     if isinstance(labels, str | bytes | set | frozenset) or not np.iterable(labels):
         raise ValueError(f"labels must be a sequence of {n} ids, not {type(labels).__name__}")
-    values = labels.tolist() if _holds_plain_values(labels) else list(labels)
+    # `tolist` gives Python's own types, but it would turn NumPy's dates into integers.
+    if isinstance(labels, np.ndarray) and labels.dtype.kind not in "mM":
+        values = labels.tolist()
+    else:
+        values = list(labels)
     if len(values) != n:
         raise ValueError(f"labels must have length {n}, one for each node, not {len(values)}")
     try:
@@ -40,6 +44,7 @@ def packed(values: list[Any]) -> Labels:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
-def _holds_plain_values(labels: Any) -> bool:
-    """`tolist` gives Python's own types, but it would turn NumPy's dates into integers."""
-    return isinstance(labels, np.ndarray) and labels.dtype.kind not in "mM"
+def first_number(labels: Labels) -> int | None:
+    """Return 0 if the labels are 0..n-1 in order, 1 if they are 1..n, and None otherwise."""
+    counted = labels.dtype.kind == "i" and labels[0] in (0, 1) and (np.diff(labels) == 1).all()
+    return int(labels[0]) if counted else None

@@ -112,7 +112,9 @@ def parse_table(file: TextFile, expected: Collection[str] = ()) -> Table:
     if declared and declared[1] == '"':
         raise file.error(1, "a quote cannot be the delimiter")
     skip = 1 if declared else 0
-    delimiter = declared[1] if declared else _delimiter(islice(_lines(file), skip, None))
+    delimiter = (
+        declared[1] if declared else _delimiter(islice(file.uncommented_lines(), skip, None))
+    )
     rows = list(_rows(file, delimiter, skip))
     if not rows:
         raise file.error(1, "the file holds no rows")
@@ -142,11 +144,6 @@ def quoted_cell(label: Any) -> str:
     return '"' + cell.replace('"', '""') + '"' if re.search(r'[\s,;|"#]', cell) else cell
 
 
-def _lines(file: TextFile) -> Iterator[str]:
-    """Yield the lines with comments blanked. An id such as #7 is not a comment."""
-    return ("" if line[:2] in ("#", "# ", "#\t", "##") else line for line in file.lines())
-
-
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
@@ -154,7 +151,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def _rows(file: TextFile, delimiter: str, skip: int) -> Iterator[Row]:
-    reader = _reader(chain(islice(_lines(file), skip, None), [_END]), delimiter)
+    reader = _reader(chain(islice(file.uncommented_lines(), skip, None), [_END]), delimiter)
     line = skip + 1
     try:
         for raw in reader:

@@ -55,6 +55,10 @@ class TextFile:
         """Yield the lines, without their newlines."""
         return chain.from_iterable(self.blocks())
 
+    def uncommented_lines(self) -> Iterator[str]:
+        """Yield the lines with ``# comments`` blanked. An id such as #7 is not a comment."""
+        return ("" if line[:2] in ("#", "# ", "#\t", "##") else line for line in self.lines())
+
     def line_at(self, offset: int) -> int:
         """Return the number of the line that holds a character."""
         return self.text.count("\n", 0, offset) + 1

@@ -1,0 +1,13 @@
+"""The options that say how a graph file is read."""
+
+import argparse
+
+from gmrf.graph._files import FORMATS
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add the keywords of `read_graph` as options."""
+    group = parser.add_argument_group("reading")
+    group.add_argument("--format", choices=FORMATS, help="default: by the suffix or the content")
+    group.add_argument("--symmetrize", action="store_true", help="take one-way links as edges")
+    group.add_argument("--encoding", help="the code page of a file that is not Unicode")

@@ -17,8 +17,9 @@ _PER_LINE = 20
 
 
 def recognizes(text: str) -> bool:
-    """Return whether a text without comments assigns to `num` or `adj`."""
-    return any(re.search(_ASSIGNED.format(name), text) for name in ("num", "adj"))
+    """Return whether a text without comments is an R list, or assigns to `num` and `adj`."""
+    assigned = (re.search(_ASSIGNED.format(name), text) for name in ("num", "adj"))
+    return bool(re.match(r"\s*+list\s*+\(", text)) or all(assigned)
 
 
 def parse(file: TextFile) -> Listing:

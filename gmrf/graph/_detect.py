@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from gmrf.graph import _bugs
 from gmrf.graph._decimals import is_number
+from gmrf.graph._label_comments import LABEL_COMMENT
 from gmrf.graph._matrix_market import BANNER
 from gmrf.graph._text import TextFile
 
@@ -42,6 +43,8 @@ def formats_by_content(file: TextFile) -> list[str]:
     if top[0] == "0" and top[2:] and top[1].isdecimal() and _is_name(top[2]):
         return ["gwt"] if widths[:1] in ([], [3]) else ["gal"]
     if count and len(top) == 1 and not any("," in row[0] for row in rows):
+        if LABEL_COMMENT.search(file.text):
+            return ["inla"]
         if set(widths) == {3}:
             return ["inla", "gwt"]
         # With the ids 0..n-1 or 1..n, a GAL file is also an INLA stream of the same graph.

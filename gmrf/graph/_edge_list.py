@@ -1,7 +1,8 @@
 """Edge lists: a table with the two ends of an edge in each row."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import filterfalse
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from gmrf._base.types import Ints
 from gmrf.graph._decimals import is_missing, is_number
 from gmrf.graph._edge_columns import END_NAMES, edge_columns
 from gmrf.graph._graph import Graph
-from gmrf.graph._ids import PLAIN_INTEGER, Mentions, written_ids
+from gmrf.graph._ids import PLAIN_INTEGER, WAY_OUT, Mentions, written_ids
 from gmrf.graph._labels import first_number
 from gmrf.graph._listing import Listing, pair_lines
 from gmrf.graph._table import Row, parse_table, quoted_cell, unguarded
 from gmrf.graph._text import TextFile, shown
 
-_RESPELLED = re.compile(r"-?\d{1,15}(\.0+|(\.\d+)?[eE]\+\d\d)")  # as pandas and R write integers
+_RESPELLED = re.compile(r"-?\d{1,15}(\.0+|(\.\d+)?[eE]\+\d\d)")
 
 
 def parse(file: TextFile) -> Listing:
@@ -24,18 +25,25 @@ def parse(file: TextFile) -> Listing:
     if not rows:
         raise file.error(1, "the file has a header, but no edges")
     tails, heads = _column(rows, source), _column(rows, target)
-    lone = _lone_rows(file, rows, tails, heads)
-    links = Mentions()
-    for k in lone:
+    for k in _lone_rows(file, rows, tails, heads):
         tails[k] = heads[k] = tails[k] or heads[k]
+    links = _mentions(rows, tails, heads)
+    if plain := _integers_spelled_twice(list(links.code)):
+        links = _mentions(rows, map(plain.__getitem__, tails), map(plain.__getitem__, heads))
+    if "" in links.code:
+        raise file.error(links.first_line(""), "this row has no ids")
+    if broken := next((node for node in links.code if "\n" in node), None):
+        cause = f"the id {shown(broken)} runs over several lines: is a quote missing?"
+        raise file.error(links.first_line(broken), cause)
+    listing = links.listing(list(links.code))
+    return listing._replace(undirected=not _any_both_ways(listing))
+
+
+def _mentions(rows: list[Row], tails: Iterable[str], heads: Iterable[str]) -> Mentions:
+    links = Mentions()
     for (line, _), tail, head in zip(rows, tails, heads, strict=True):
         links.link(line, tail, head)
-    ids = list(links.code)
-    for node in ids:
-        if fault := _fault(node, links):
-            raise file.error(links.first_line(node), fault)
-    listing = links.listing(ids)
-    return listing._replace(undirected=not _any_both_ways(listing))
+    return links
 
 
 def _column(rows: list[Row], k: int) -> list[str]:
@@ -48,21 +56,23 @@ def _lone_rows(file: TextFile, rows: list[Row], tails: list[str], heads: list[st
     absent = {head for head in set(heads) if not head or (numeric and is_missing(head))}
     lone = [k for k, head in enumerate(heads) if head in absent or not tails[k]]
     for k in lone:
-        if len(lone) < len(rows) and numeric and not is_number(node := tails[k] or heads[k]):
+        node = tails[k] or heads[k]
+        if node and numeric and len(lone) < len(rows) and not is_number(node):
             cause = f"{shown(node)} is not a number like the other ids: is this row a note?"
             raise file.error(rows[k].line, cause)
     return lone
 
 
-def _fault(node: str, links: Mentions) -> str | None:
-    if not node:
-        return "this row has no ids"
-    if "\n" in node:
-        return f"the id {shown(node)} runs over several lines: is a quote missing?"
-    plain = f"{float(node):.15g}" if _RESPELLED.fullmatch(node) else ""
-    if PLAIN_INTEGER.fullmatch(plain) and plain in links.code:
-        return f"{node} and {plain} both occur as ids: save the ids as integers or as text"
-    return None
+def _integers_spelled_twice(ids: list[str]) -> dict[str, str]:
+    """Return each id's plain spelling, if all are integers and one is spelled in two ways.
+
+    pandas writes 2 as 2.0 in a column that has an empty cell, and R may write 100000 as 1e+05.
+    """
+    odd = list(filterfalse(PLAIN_INTEGER.fullmatch, ids))
+    if not odd or not all(_RESPELLED.fullmatch(node) and float(node) % 1 == 0 for node in odd):
+        return {}
+    plain = {node: node for node in ids} | {node: str(int(float(node))) for node in odd}
+    return plain if len(set(plain.values())) < len(ids) else {}
 
 
 def _any_both_ways(listing: Listing) -> bool:
@@ -76,6 +86,8 @@ def _any_both_ways(listing: Listing) -> bool:
 def lines(graph: Graph, delimiter: str = ",") -> Iterator[str]:
     """Yield the file's text: each edge once, and a loop for a node that must be named alone."""
     ids = written_ids(graph.labels, "an edge list")
+    if _integers_spelled_twice(ids):
+        raise ValueError(f"in an edge list, two of these labels would be one number. {WAY_OUT}")
     edges = graph.edges
     if first_number(graph.labels) is None and not _introduces_in_order(edges, ids):
         alone = np.arange(graph.n_nodes)

@@ -14,6 +14,8 @@ from gmrf.graph._labels import Labels, first_number, packed
 from gmrf.graph._listing import Listing
 
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,39}")
+WAY_OUT = "The formats inla, bugs and mtx keep any integer or string"
+
 _NEVER_AN_ID = r"\A(\Z|\s|.{10000})|\s\Z|[\0\n\r\x1a\ufeff]"
 
 
@@ -69,16 +71,15 @@ def written_ids(labels: Labels, kind: str, *forbidden: str) -> list[str]:
     """Return the labels as text. Refuse those that match `forbidden`, and warn of any change."""
     values = labels.tolist()
     ids = list(map(str, values))
-    way_out = "The formats inla, bugs and mtx keep any integer or string"
     unfit = re.compile("|".join([_NEVER_AN_ID, *forbidden]))
     if labels.dtype.kind != "i" and (bad := next(filter(unfit.search, ids), None)) is not None:
-        raise ValueError(f"{kind} cannot hold the label {bad!r}. {way_out}")
+        raise ValueError(f"{kind} cannot hold the label {bad!r}. {WAY_OUT}")
     if len(set(ids)) < len(ids):
-        raise ValueError(f"in {kind}, two of these labels would be spelled alike. {way_out}")
+        raise ValueError(f"in {kind}, two of these labels would be spelled alike. {WAY_OUT}")
     read, place = _arranged(ids)
     if read[place].tolist() != values:
         what = "strings" if isinstance(read[0], str) else "integers"
-        warn(f"from {kind} these labels will be read back as {what}. {way_out}", UserWarning)
+        warn(f"from {kind} these labels will be read back as {what}. {WAY_OUT}", UserWarning)
     elif (np.diff(place) != 1).any():
-        warn(f"from {kind} the nodes will be read back sorted by label. {way_out}", UserWarning)
+        warn(f"from {kind} the nodes will be read back sorted by label. {WAY_OUT}", UserWarning)
     return ids

@@ -10,7 +10,7 @@ from gmrf._base.errors import warn
 from gmrf.graph._labels import Labels, first_number, label_array
 from gmrf.graph._text import TextFile
 
-_START = re.compile(r"[#%][ \t]*gmrf[ \t]+labels?:[ \t]*(.*)")
+LABEL_COMMENT = re.compile(r"[#%][ \t]*gmrf[ \t]+labels?:[ \t]*(.*)")
 _FROM_ZERO = "from 0"
 
 
@@ -35,7 +35,7 @@ def label_comments(labels: Labels, mark: str, base: int) -> Iterator[str]:
 def commented_labels(file: TextFile, n: int, base: int) -> Labels:
     """Return the labels in a file's comments, or else n numbers from `base` up."""
     values, at = [], 0
-    for found in _START.finditer(file.text) if "gmrf" in file.text else ():
+    for found in LABEL_COMMENT.finditer(file.text):
         text, at = found[1].strip(), found.start()
         if text.split() == _FROM_ZERO.split():
             return np.arange(n)

@@ -34,7 +34,7 @@ def link_pattern(
     both_ways = links + links.T
     if both_ways.nnz > links.nnz and not symmetrize:
         k = np.flatnonzero(proper)[links[ends[::-1]].argmin()]
-        a, b = node_name(tails[k], labels), node_name(heads[k], labels)
+        a, b = (node_name(node, labels)[:100] for node in (tails[k], heads[k]))
         raise OneWayError(
             f"{a} has {b} as a neighbor, but not the reverse "
             f"(one-way links: {both_ways.nnz - links.nnz:,}). "

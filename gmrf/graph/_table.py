@@ -175,8 +175,7 @@ def _delimiter(lines: Iterable[str]) -> str:
 
     def rows_split_alike(delimiter: str) -> int:
         rows = (next(_reader([line], delimiter)) for line in sample)
-        # In "a,<tab>b" the tab only pads the comma.
-        widths = Counter(len(row) for row in rows if row[1:] and not row[0].endswith((",", ";")))
+        widths = Counter(len(row) for row in rows if row[1:] and not _only_pads(row))
         return max(widths.values(), default=0)
 
     # Commas and spaces also occur within cells, so on a tie they lose.
@@ -188,6 +187,13 @@ def _delimiter(lines: Iterable[str]) -> str:
     if best == "\t" and score[" "] > score["\t"] and score["\t"] < len(sample) - 2:
         best = " "  # Typed by hand, with tabs in some rows and spaces in others.
     return " " if score[" "] > 2 * score[best] else best
+
+
+def _only_pads(row: list[str]) -> bool:
+    """Whether the split fell beside another delimiter, as the tab does in a,→b and in a,b→."""
+    filled = [cell for cell in map(str.strip, row) if cell] or [""]
+    marks = filled[0] if len(filled) == 1 else filled[0][-1]
+    return "," in marks or ";" in marks
 
 
 def _header_index(rows: list[Row], expected: set[str]) -> int:

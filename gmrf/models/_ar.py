@@ -1,0 +1,85 @@
+"""Autoregressions of any order."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csc_array, csr_array
+
+from gmrf._base.autoregression import lag_coefficients, step_down
+from gmrf._base.checks import integer, one_of, positive
+from gmrf._base.types import Floats
+from gmrf.factor._factor import factor_from_root
+from gmrf.field import GMRF
+from gmrf.models._build import model, require_finite, require_room
+from gmrf.models._terms import Terms, band_pattern
+
+
+def ar(
+    n: int,
+    phi: ArrayLike,
+    *,
+    sigma: float = 1.0,
+    start: str = "stationary",
+    ordering: Any = "auto",
+    backend: str = "auto",
+) -> GMRF:
+    """Return the AR(p) series x[t] = phi[0] x[t-1] + ... + phi[p-1] x[t-p] + e[t].
+
+    The e[t] are independent N(0, sigma²), and Q is a band matrix of width p. Its Cholesky factor
+    is known in closed form, so the field stays accurate next to a unit root. Another `backend`
+    than "band", or another `ordering`, factorizes Q instead.
+
+    Parameters
+    ----------
+    n : int
+        The length of the series; it may be less than p.
+    phi : float or array_like, shape (p,)
+        The coefficients of lags 1 to p.
+    sigma : float
+        The standard deviation of the innovations e.
+    start : {"stationary", "zero"}
+        With "stationary" the first values follow the stationary law exactly, and `phi` must be
+        stationary. With "zero", x[t] = 0 for t < 0, and any `phi` will do.
+    ordering, backend
+        As for `GMRF`.
+
+    Examples
+    --------
+    >>> from gmrf import models
+    >>> models.ar(3, 0.6, sigma=0.8).marginal_variances().round(6)
+    array([1., 1., 1.])
+    >>> models.ar(3, 1.0, start="zero").marginal_variances().round(6)
+    array([1., 2., 3.])
+    """
+    n, phi = integer(n, "n", least=1), lag_coefficients(phi, "phi")
+    sigma, width = positive(sigma, "sigma"), min(phi.size, n - 1)
+    require_room(n, 2 * width + 1)
+    # Row t of B takes x to its t-th standardized prediction error, so Q = B'B. filters[t] is that
+    # row from the diagonal leftwards; the last filter serves all later rows.
+    if one_of(start, ("stationary", "zero"), "start") == "zero":
+        predictors, sd = phi[None, :width], np.array([sigma])
+    else:
+        lags, variances = step_down(phi, "phi", 'pass start="zero" to allow that')
+        predictors, sd = lags[: width + 1, :width], sigma * np.sqrt(variances[: width + 1])
+    with np.errstate(all="ignore"):
+        filters = np.insert(-predictors, 0, 1, axis=1) / sd[:, None]
+        require_finite([np.square(filters).sum(), sd.max() ** 2])
+    L = _reversed_root(n, filters)
+    # Read backwards in time, Q is L L'. So is a stationary Q read forwards, as time is reversible.
+    order = np.arange(n) if start == "stationary" else np.arange(n)[::-1]
+    closed_form = ("auto", "natural") if start == "stationary" else ("auto",)
+    if isinstance(ordering, str) and ordering in closed_form and backend in ("auto", "band"):
+        return GMRF(factor_from_root(L, order))
+    root = csr_array(L)[order]
+    Q = Terms.of([root @ root.T, band_pattern(n, width)]).combine(1, 0)
+    return model(Q, ordering=ordering, backend=backend)
+
+
+def _reversed_root(n: int, filters: Floats) -> csc_array:
+    """Return B' with time reversed, which is lower triangular: column j is row n - 1 - j of B."""
+    band = filters[np.arange(n)[::-1].clip(max=len(filters) - 1)]
+    rows = np.arange(n)[:, None] + np.arange(band.shape[1])
+    inside = rows < n
+    starts = np.append(0, inside.sum(axis=1).cumsum())
+    return csc_array((band[inside], rows[inside], starts), shape=(n, n))

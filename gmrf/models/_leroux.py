@@ -1,0 +1,53 @@
+"""Leroux's blend of independent and intrinsic precisions."""
+
+from typing import Any
+
+from gmrf._base.checks import positive, scalar
+from gmrf._base.types import MatrixLike
+from gmrf.field import GMRF
+from gmrf.graph import Graph
+from gmrf.models._build import model
+from gmrf.models._neighbors import neighbors_of
+
+
+def leroux(
+    g: Graph,
+    rho: float,
+    tau: float = 1.0,
+    *,
+    weights: MatrixLike | None = None,
+    ordering: Any = "auto",
+    backend: str = "auto",
+) -> GMRF:
+    """Return Leroux's conditional autoregression: Q = tau (rho (D - W) + (1 - rho) I).
+
+    W holds the edge weights and D their row sums. The field is proper for rho < 1, islands
+    included. It is `iid` at rho = 0, and the intrinsic `besag` at rho = 1.
+
+    Parameters
+    ----------
+    g : Graph
+        The neighbors. Its labels become the field's.
+    rho : float
+        The spatial share of the precision, from 0 to 1.
+    tau : float
+        The overall precision.
+    weights : sparse or dense matrix, optional
+        As for `besag`.
+    ordering, backend
+        As for `GMRF`.
+
+    Examples
+    --------
+    >>> from gmrf import Graph, models
+    >>> models.leroux(Graph.from_edges(3, [(0, 1)]), 0.75, 4.0).precision.toarray()
+    array([[ 4., -3.,  0.],
+           [-3.,  4.,  0.],
+           [ 0.,  0.,  1.]])
+    """
+    neighbors, rho, tau = neighbors_of(g, weights), scalar(rho, "rho"), positive(tau, "tau")
+    if not 0 <= rho <= 1:
+        raise ValueError(f"rho must satisfy 0 <= rho <= 1, not {rho:.15g}")
+    Q = neighbors.terms.combine(tau * (1 - rho), tau * rho, -tau * rho)
+    null_space = neighbors.indicators if rho == 1 else None
+    return model(Q, null_space, labels=neighbors.labels, ordering=ordering, backend=backend)

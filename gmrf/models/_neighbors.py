@@ -1,0 +1,105 @@
+"""A graph with edge weights, and what the areal models derive from it once."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse.csgraph import connected_components
+
+from gmrf._base.checks import node_name
+from gmrf._base.matrices import symmetric_matrix
+from gmrf._base.types import Floats, MatrixLike
+from gmrf.graph import Graph
+from gmrf.models._build import model
+from gmrf.models._remember import memory_of, per_object
+from gmrf.models._terms import Terms, rows_of, values_on, with_values
+
+
+class Neighbors:
+    """The weights W on a graph's edges, and their row sums D. No parameter enters here.
+
+    It must not refer to its graph, which would then never be released.
+    """
+
+    def __init__(self, W: csr_array, labels: Any) -> None:
+        self.W = W  # An edge of weight zero is stored.
+        self.labels = labels
+        self.n: int = W.shape[0]
+        self.degrees: Floats = W @ np.ones(self.n)
+        self.islands = self.degrees == 0
+
+    @cached_property
+    def terms(self) -> Terms:
+        """I, D and W."""
+        return Terms.of([eye_array(self.n), diags_array(self.degrees), self.W])
+
+    @cached_property
+    def component(self) -> Any:
+        """The number of each node's component. An edge of weight zero joins nothing."""
+        return connected_components(self.W > 0, directed=False)[1]
+
+    @cached_property
+    def indicators(self) -> csr_array:
+        """The n × k indicators of the components: the null space of D - W."""
+        n = self.n
+        return csr_array((np.ones(n), self.component, np.arange(n + 1)))
+
+    @cached_property
+    def joined_indicators(self) -> csr_array:
+        """The indicators of the components that are not islands: the null space of `scaled`."""
+        return self.indicators[:, np.unique(self.component[~self.islands])]
+
+    @cached_property
+    def scaled(self) -> csr_array:
+        """D - W, scaled so that each component's variances have the geometric mean 1."""
+        R = self.terms.combine(0, 1, -1)
+        R.data += self.terms.values[0] * self.islands[rows_of(R)]  # An island has variance 1.
+        variances = model(R, self.joined_indicators, labels=self.labels).marginal_variances()
+        log_factors = np.bincount(self.component, np.log(variances)) / np.bincount(self.component)
+        return with_values(R, R.data * np.exp(log_factors)[self.component][rows_of(R)])
+
+
+def neighbors_of(g: Graph, weights: MatrixLike | None) -> Neighbors:
+    """Check a model's graph and weights. Optimizers pass the same ones at every step."""
+    if not isinstance(g, Graph):
+        raise ValueError(
+            f"g must be a gmrf.Graph, not a {type(g).__name__}: build one with "
+            "Graph.from_adjacency, Graph.from_networkx, Graph.from_libpysal or gmrf.read_graph"
+        )
+    if weights is None:
+        return _unweighted(g)
+    W = _checked_weights(g, weights)
+    known = memory_of(g).get("last weights")
+    if known is None or not np.array_equal(known.W.data, W.data):
+        known = memory_of(g)["last weights"] = Neighbors(W, g.labels)
+    return known
+
+
+@per_object
+def _unweighted(g: Graph) -> Neighbors:
+    return Neighbors(g.adjacency.astype(np.float64), g.labels)
+
+
+def _checked_weights(g: Graph, weights: MatrixLike) -> csr_array:
+    """Return the weights on the graph's pattern. As in an adjacency, the diagonal is ignored."""
+    n, labels, adjacency = g.n_nodes, g.labels, g.adjacency
+    shape = np.shape(weights)  # type: ignore[arg-type]
+    if shape != (n, n):
+        raise ValueError(f"weights must be a symmetric {n} × {n} matrix, not of shape {shape}")
+    given = symmetric_matrix(weights, "weights", labels)
+    rows, columns = rows_of(given), given.indices
+    given.data[rows == columns] = 0
+    W = with_values(adjacency, values_on(adjacency, given))
+    if (given.data < 0).any():
+        wrong, cause = given.data < 0, "a weight cannot be negative"
+    elif np.count_nonzero(W.data) < np.count_nonzero(given.data):
+        wrong = (given.data != 0) & (values_on(given, adjacency) == 0)
+        cause = "they are not neighbors: build the graph with Graph.from_adjacency(weights)"
+    else:
+        return W
+    at = wrong.argmax()
+    raise ValueError(
+        f"the weight between {node_name(rows[at], labels)} and {node_name(columns[at], labels)} "
+        f"is {given.data[at]:g}, but {cause}"
+    )

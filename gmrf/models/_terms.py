@@ -1,0 +1,71 @@
+"""Precisions that are linear combinations of fixed sparse matrices."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from gmrf._base.types import Floats
+
+
+class Terms(NamedTuple):
+    """Symmetric matrices M_k, stored on the union of their patterns and the diagonal.
+
+    SciPy drops the entries of a sum that come out as zero. Σ c_k M_k keeps them, so that one
+    symbolic analysis serves every value of a model's parameters.
+    """
+
+    pattern: csr_array
+    values: Floats  # row k holds M_k
+
+    @classmethod
+    def of(cls, matrices: Sequence[Any]) -> "Terms":
+        """Align sparse matrices that are symmetric up to rounding. Stored zeros are pattern."""
+        n = matrices[0].shape[0]
+        given = [csr_array(M) for M in matrices]
+        union = csr_array((np.ones(n, bool), np.arange(n), np.arange(n + 1)), shape=(n, n))
+        for M in given:
+            M.sum_duplicates()
+            union = union + with_values(M, np.ones(M.nnz, bool))
+        union = union + union.T
+        mirror = csr_array(with_values(union, np.arange(union.nnz)).T).data
+        values = np.stack([values_on(union, M) for M in given])
+        return cls(union, 0.5 * values + 0.5 * values[:, mirror])
+
+    def combine(self, *coefficients: float) -> csr_array:
+        """Return Σ c_k M_k."""
+        # BLAS may round an entry and its mirror image differently; these products cannot.
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = coefficients[0] * self.values[0]
+            for c, row in zip(coefficients[1:], self.values[1:], strict=True):
+                total += c * row
+        return with_values(self.pattern, total)
+
+
+def with_values(pattern: csr_array, values: Any) -> csr_array:
+    """Return the matrix that has these values on a pattern, whose index arrays it shares."""
+    return csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+def values_on(pattern: csr_array, M: csr_array) -> Floats:
+    """Return the entries of M at those of a canonical pattern, in its order."""
+    if pattern.nnz == 0:
+        return np.empty(0)
+    return np.asarray(M[rows_of(pattern), pattern.indices], dtype=np.float64)
+
+
+def rows_of(M: csr_array) -> Any:
+    """Return the row of each stored entry."""
+    return np.repeat(np.arange(M.shape[0], dtype=M.indices.dtype), np.diff(M.indptr))
+
+
+def times(factor: float, M: csr_array) -> csr_array:
+    """Return factor × M on the same pattern."""
+    return Terms(M, M.data[None]).combine(factor)
+
+
+def band_pattern(n: int, width: int) -> csr_array:
+    """Return the n × n pattern of all the entries with |i - j| <= width < n."""
+    offsets = range(-width, width + 1)
+    return csr_array(diags_array([1.0] * len(offsets), offsets=offsets, shape=(n, n)))

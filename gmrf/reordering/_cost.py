@@ -6,13 +6,12 @@ import numpy as np
 
 from gmrf._base.types import Nodes, Pattern
 from gmrf.reordering._elimination import eliminate
-from gmrf.reordering._patterns import natural, subgraph
+from gmrf.reordering._patterns import own_bandwidth, subgraph
 
 
 def bandwidth(pattern: Pattern, permutation: Nodes) -> int:
     """Return the largest |i - j| of an entry of Q[p][:, p]."""
-    indptr, indices = subgraph(pattern, permutation)
-    return int((np.repeat(natural(pattern), np.diff(indptr)) - indices).max(initial=0))
+    return own_bandwidth(subgraph(pattern, permutation))
 
 
 def nonzeros_and_flops(pattern: Pattern, permutation: Nodes) -> tuple[int, int]:
@@ -22,7 +21,6 @@ def nonzeros_and_flops(pattern: Pattern, permutation: Nodes) -> tuple[int, int]:
     return int(counts.sum()), (int(high.sum()) << 32) + int(low.sum())
 
 
-def cheapest(pattern: Pattern, permutations: Iterable[Nodes]) -> tuple[Nodes, int]:
-    """Return the first permutation with the fewest operations, and their number."""
-    counted = ((p, nonzeros_and_flops(pattern, p)[1]) for p in permutations)
-    return min(counted, key=lambda pair: pair[1])
+def cheapest(pattern: Pattern, permutations: Iterable[Nodes]) -> Nodes:
+    """Return the first of the permutations with the fewest operations."""
+    return min(permutations, key=lambda p: nonzeros_and_flops(pattern, p)[1])

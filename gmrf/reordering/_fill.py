@@ -1,11 +1,11 @@
-"""Which method reduces the fill of which graph. Every rule here reads the pattern, never a clock."""
+"""Which method reduces the fill of which graph. The rules read the pattern, never a clock."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from gmrf._base.types import Nodes, Pattern
-from gmrf.reordering._cost import cheapest
+from gmrf.reordering._cost import cheapest, nonzeros_and_flops
 from gmrf.reordering._distances import distance_coordinates
 from gmrf.reordering._geometric import dissect
 from gmrf.reordering._lattice import find_lattice, lattice_coordinates
@@ -23,27 +23,28 @@ from gmrf.reordering._patterns import (
 
 Method = Callable[[Pattern, Nodes], Nodes]  # from a pattern and its degrees to a permutation
 
-# Minimum degree does as well as dissection on fewer nodes than these, and on thinner strips.
+# Minimum degree does as well as dissection on smaller graphs than these, and on thinner strips.
 _SMALL_LATTICE = 400
-_SMALL_MASKED_LATTICE = 2000
-_SMALL_MESH = 8000
+_SMALL_GRAPH = 2000
+_FEW_EDGES = 25_000
 _THIN_STRIP = 16
+_SPARSE = 3.5  # the same holds below this mean degree, where a graph is nearly a forest
 
-# The thickness of a dissection, per neighbor of a node, is about 0.1 for a lattice in the plane.
-# It is larger in three dimensions, and where the coordinates do not suit the graph.
+# The thickness of a dissection, for each neighbor of a node, is about 0.1 in the plane. In space it
+# grows as the cube root of n, and where no small separators exist, as n.
 _PLANAR = 0.17
+_SPATIAL = 0.2
 
-# METIS takes about as long for each entry of the pattern as a factorization for so many operations.
-_METIS_FLOPS = 30_000
+# For each edge, these methods take about as long as a factorization does for so many operations.
+_MULTILEVEL_FLOPS = 10_000
+_METIS_FLOPS = 60_000
 
 
 def global_nodes_last(method: Method, pattern: Pattern, degrees: Nodes) -> Nodes:
     """Put last the nodes that neighbor nearly all others, or far more than is usual."""
-    n, most = degrees.size, degrees.max()
-    limit = min(0.9 * (n - 1), 10 * n**0.5)
-    if most > limit:
-        limit = min(0.9 * (n - 1), max(limit, 4 * float(np.median(degrees))))
-    if most <= limit:
+    n = degrees.size
+    limit = min(0.9 * (n - 1), max(10 * n**0.5, 4 * degrees.mean()))
+    if degrees.max() <= limit:
         return method(pattern, degrees)
     local, hubs = where(degrees <= limit), where(degrees > limit)
     return np.append(_order_subgraph(method, pattern, local), hubs[sort_by(degrees[hubs])])
@@ -61,17 +62,21 @@ def by_dissection(pattern: Pattern, degrees: Nodes) -> Nodes:
     if not _looks_like_lattice(degrees):
         return metis_dissection(pattern)
     by_distances = _by_component(_dissect_by_distances, pattern)
-    return cheapest(pattern, [by_distances, metis_dissection(pattern)])[0]
+    return cheapest(pattern, [by_distances, metis_dissection(pattern)])
 
 
 def by_best_method(pattern: Pattern, degrees: Nodes) -> Nodes:
-    """Find an ordering with few operations, in less time than those will take."""
+    """Find an ordering with few operations, in about the time that those will take or less."""
+    n = degrees.size
     if is_narrow_band(pattern, degrees, slack=2):
         return natural(pattern)
-    if degrees.size < _SMALL_LATTICE:
+    if n < _SMALL_LATTICE:
         return minimum_degree(pattern)
+    if 8 * np.count_nonzero(degrees <= 1) > n:  # These cause no fill, and may hide a lattice.
+        rest = _order_subgraph(by_best_method, pattern, where(degrees > 1))
+        return np.append(where(degrees <= 1), rest)
     if lattice := find_lattice(pattern, degrees):
-        if degrees.size < _THIN_STRIP * lattice.shape.max():
+        if n < _THIN_STRIP * lattice.shape.max():
             return minimum_degree(pattern)
         return dissect(lattice_coordinates(lattice)).permutation
     if _looks_like_lattice(degrees):
@@ -80,40 +85,46 @@ def by_best_method(pattern: Pattern, degrees: Nodes) -> Nodes:
 
 
 def _looks_like_lattice(degrees: Nodes) -> bool:
-    """Say whether there are many nodes, and most have the same number of neighbors, over two."""
-    if degrees.size < _SMALL_MASKED_LATTICE:
-        return False
-    return bool(2 * np.bincount(degrees)[3:].max(initial=0) > degrees.size)
+    """Say whether most of many nodes have the top degree. A border or a mask only lowers it."""
+    n = degrees.size
+    return bool(n >= _SMALL_GRAPH and 2 * np.count_nonzero(degrees == degrees.max()) > n)
 
 
 def _dissect_by_distances(graph: Pattern, degrees: Nodes) -> Nodes:
-    return dissect(distance_coordinates(graph, degrees, 12)).permutation
+    *_, coordinates = distance_coordinates(graph, degrees)
+    return dissect(coordinates).permutation
 
 
 def _order_masked_lattice(graph: Pattern, degrees: Nodes) -> Nodes:
-    """Four corners do for a compact region of the plane. Anything else is tried in two ways."""
-    coordinates = distance_coordinates(graph, degrees, 4)
-    if degrees.size < _THIN_STRIP * coordinates.levels.max():
-        return minimum_degree(graph)
-    permutation, thickness = dissect(coordinates)
+    """Order a connected graph that is numbered breadth-first."""
+    n, n_edges = degrees.size, int(degrees.sum()) // 2
+    if is_narrow_band(graph, degrees, slack=2):  # a chain or a ring
+        return natural(graph)[::-1]
     has_border = degrees.min() < degrees.max()  # Without one, each cut must go all the way round.
-    if thickness <= _PLANAR * degrees.mean() * (1 if has_border else 1.5):
+    for coordinates in distance_coordinates(graph, degrees):
+        if n < _THIN_STRIP * coordinates.levels.max():
+            return minimum_degree(graph)
+        permutation, thickness = dissect(coordinates)
+        if thickness <= _PLANAR * degrees.mean() * (1 if has_border else 1.5):
+            return permutation
+    if nonzeros_and_flops(graph, permutation)[1] <= _MULTILEVEL_FLOPS * n_edges:
         return permutation
-    return _order_mesh(graph, degrees, _dissect_by_distances(graph, degrees))
+    return cheapest(graph, [permutation, _order_mesh(graph, degrees, try_metis=False)])
 
 
-def _order_mesh(pattern: Pattern, degrees: Nodes, *rivals: Nodes) -> Nodes:
-    """Dissect quickly. If the cuts are thick, the factorization is dear and pays for more tries."""
-    found, mean_degree = list(rivals), degrees.mean()
-    if degrees.size >= _SMALL_MESH and mean_degree >= 3:
-        permutation, thickness = multilevel_dissection(pattern)
-        found.append(permutation)
-        if thickness <= _PLANAR * mean_degree:
-            return cheapest(pattern, found)[0] if rivals else permutation
-    best, flops = cheapest(pattern, [*found, minimum_degree(pattern)])
-    if flops > _METIS_FLOPS * (mean_degree + 1) * degrees.size:
-        return cheapest(pattern, [best, metis_dissection(pattern)])[0]
-    return best
+def _order_mesh(pattern: Pattern, degrees: Nodes, *, try_metis: bool = True) -> Nodes:
+    """Dissect quickly. If the cuts are thick, the factorization is dear and pays for another try."""
+    n, n_edges = degrees.size, int(degrees.sum()) // 2
+    if n < _SMALL_GRAPH or n_edges < max(_FEW_EDGES, _SPARSE * n / 2):
+        return minimum_degree(pattern)
+    permutation, thickness = multilevel_dissection(pattern)
+    if thickness <= _PLANAR * degrees.mean():
+        return permutation
+    if thickness > _SPATIAL * degrees.mean() * n ** (1 / 3):
+        return cheapest(pattern, [permutation, minimum_degree(pattern)])
+    if try_metis and nonzeros_and_flops(pattern, permutation)[1] > _METIS_FLOPS * n_edges:
+        return cheapest(pattern, [permutation, metis_dissection(pattern)])
+    return permutation
 
 
 def _by_component(method: Method, pattern: Pattern) -> Nodes:
@@ -121,7 +132,7 @@ def _by_component(method: Method, pattern: Pattern) -> Nodes:
     nodes, sizes = components(pattern)
     ends = np.cumsum(sizes)
     # No more than 64 are large, so that the passes over the whole pattern stay few.
-    large = sizes >= max(_SMALL_MASKED_LATTICE, nodes.size // 64)
+    large = sizes >= max(_SMALL_GRAPH, nodes.size // 64)
     orders = [_order_subgraph(by_minimum_degree, pattern, nodes[np.repeat(~large, sizes)])]
     for start, end in zip((ends - sizes)[large], ends[large], strict=True):
         orders.append(_order_subgraph(method, pattern, nodes[start:end]))

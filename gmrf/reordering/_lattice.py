@@ -23,9 +23,9 @@ class Lattice(NamedTuple):
 
 
 def find_lattice(pattern: Pattern, degrees: Nodes) -> Lattice | None:
-    """Return the lattice that holds every edge, guessed from a node with the most neighbors."""
+    """Return a lattice that has every edge and few others, guessed from a node of top degree."""
     n, node = degrees.size, int(degrees.argmax())
-    if not 3 <= degrees[node] < 125 or degrees.mean() < 0.5 * degrees[node]:
+    if not 3 <= degrees[node] < 125:
         return None
     offsets = pattern.indices[pattern.indptr[node] : pattern.indptr[node + 1]] - np.int64(node)
     offsets = np.unique(np.concatenate([offsets, -offsets, [0]]))
@@ -34,7 +34,10 @@ def find_lattice(pattern: Pattern, degrees: Nodes) -> Lattice | None:
     shapes += [(n // b, b // a, a) for a, b in combinations(strides, 2) if b % a == 0]
     guesses = [Lattice(np.array(shape), _steps(offsets, shape)) for shape in shapes]
     for lattice in sorted(guesses, key=lambda guess: np.square(guess.steps).sum()):
-        if np.abs(lattice.steps).max() <= _MAX_REACH and _holds(lattice, offsets, pattern):
+        lengths = np.abs(lattice.steps)
+        n_links = (lattice.shape - lengths).prod(axis=1).sum() - n
+        is_full = 0.9 * n_links <= degrees.sum() <= n_links
+        if is_full and lengths.max() <= _MAX_REACH and _holds(lattice, offsets, pattern):
             return lattice
     return None
 

@@ -45,17 +45,18 @@ def _count_off_diagonal(pattern: Pattern, degrees: Nodes) -> None:
 
 
 def is_narrow_band(pattern: Pattern, degrees: Nodes, *, slack: int) -> bool:
-    """Say whether the band of a sorted pattern has at most `slack` places for each edge."""
-    n, width = degrees.size, _sorted_bandwidth(pattern)
+    """Say whether the band has at most `slack` places for each edge."""
+    n, width = degrees.size, own_bandwidth(pattern)
     return 2 * n * width - width * (width + 1) <= slack * int(degrees.sum())
 
 
 @loop
-def _sorted_bandwidth(pattern: Pattern) -> int:
+def own_bandwidth(pattern: Pattern) -> int:
+    """Return the largest |i - j| of an entry."""
     width = 0
     for i in range(pattern.indptr.size - 1):
-        if pattern.indptr[i] < pattern.indptr[i + 1]:
-            width = max(width, i - pattern.indices[pattern.indptr[i]])
+        for p in range(pattern.indptr[i], pattern.indptr[i + 1]):
+            width = max(width, i - pattern.indices[np.uint64(p)])
     return width
 
 

@@ -10,7 +10,7 @@ from gmrf._base.checks import floats
 from gmrf._base.types import Floats
 
 # Each step divides by 1 - κ², which near a unit root would cancel every digit of a float.
-EXTENDED = Context(prec=80)
+_EXTENDED = Context(prec=80)
 
 
 class Predictors(NamedTuple):
@@ -38,18 +38,7 @@ def step_down(phi: Floats, name: str = "phi", way_out: str = "difference the ser
     Raises ValueError, which calls the coefficients `name` and ends in `way_out`, unless the
     process is stationary. A root that only rounding keeps off the unit circle counts as on it.
     """
-    rows, variances = extended_step_down(phi, name, way_out)
-    coefficients = np.zeros((phi.size + 1, phi.size))
-    for k, row in enumerate(rows):
-        coefficients[k, :k] = row
-    return Predictors(coefficients, np.array(variances, dtype=float))
-
-
-def extended_step_down(
-    phi: Floats, name: str, way_out: str
-) -> tuple[list[list[Decimal]], list[Decimal]]:
-    """Return the rows and variances of `step_down` before they are rounded."""
-    with localcontext(EXTENDED):
+    with localcontext(_EXTENDED):
         rows, variances = [[Decimal(a) for a in phi.tolist()]], [Decimal(1)]
         while (row := rows[-1]) and abs(kappa := row[-1]) < 1:  # the partial autocorrelation
             shrink, rest = 1 - kappa * kappa, row[:-1]
@@ -61,7 +50,10 @@ def extended_step_down(
             f"{name} = {shown} is not stationary: 1 - {name}[0] z - {name}[1] z² - ... has a "
             f"root on or inside the unit circle; {way_out}"
         )
-    return rows[::-1], variances[::-1]
+    coefficients = np.zeros((phi.size + 1, phi.size))
+    for row in rows:
+        coefficients[len(row), : len(row)] = row
+    return Predictors(coefficients, np.array(variances[::-1], dtype=float))
 
 
 def _has_unit_root(phi: Floats) -> bool:

@@ -1,0 +1,214 @@
+"""The sparse part of a field: Q, its fixed nodes and flat directions, and their one factor.
+
+A singular Q needs no jitter. Hold k nodes still, chosen so that no flat direction is left, and the
+rest of Q is positive definite. The field is that pinned one plus any flat direction, and
+
+    log det⁺ Q = log det Q[rest, rest] - 2 log |det N[:, pins]|.
+"""
+
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gmrf._base.checks import node_name, one_of
+from gmrf._base.errors import NotPositiveDefiniteError, holding_warnings, warn
+from gmrf._base.jit import loop
+from gmrf._base.types import Bools, Floats, Ints, Pattern, pattern_of
+from gmrf.factor._analysis import BACKENDS
+from gmrf.factor._definite import _smallest_eigenvalue
+from gmrf.factor._factor import Factor, factorize
+from gmrf.field._covariance import Correction, Covariance
+from gmrf.field._flat import Flat
+from gmrf.field._inverse import Inverse
+from gmrf.field._sparse import entry_rows, nonzeros, with_data
+from gmrf.field._squares import Squares, rotate
+from gmrf.reordering._choose import NAMES
+
+# Smallest eigenvalues, at a unit diagonal, below which fewer than about seven digits are left:
+_FOR_CHOLESKY = 3e-9
+_FOR_ROTATIONS = 1e-20
+
+
+class Options(NamedTuple):
+    """How a field, and every field made from it, is factorized and names its nodes."""
+
+    ordering: Any = "auto"
+    backend: str = "auto"
+    labels: Any = None
+    was_intrinsic: bool = False  # Then it may be nearly singular though no pivot is small.
+
+    @classmethod
+    def of(cls, ordering: Any, backend: str, labels: Any, was_intrinsic: bool) -> "Options":
+        """Keep a caller's choices, safe from later changes to a permutation."""
+        one_of(backend, BACKENDS, "backend")
+        if isinstance(ordering, str):
+            one_of(ordering, NAMES, "ordering")
+        else:
+            ordering = deepcopy(ordering)
+        return cls(ordering, backend, labels, was_intrinsic)
+
+
+class Determinant(NamedTuple):
+    """A log determinant that is offset + Σ power × that of another core, and needs no factor."""
+
+    offset: float
+    terms: tuple[tuple[int, "Core"], ...]
+
+
+@dataclass(eq=False)
+class Core:
+    """exp(-x'Qx / 2) with x = 0 at the fixed nodes. Nothing is factorized before it is needed."""
+
+    Q: csr_array
+    fixed: Ints
+    flat: Flat  # all the x of that kind with x'Qx = 0
+    options: Options
+    squares: tuple[Squares, ...] = ()  # terms whose sum is Q, if they are known
+    determinant: Determinant | None = None
+    like: Factor | None = None  # lends its analysis; then gives way to this core's own factor
+    _inverse: Inverse | None = field(default=None, init=False)
+
+    def changed(self, **changes: Any) -> "Core":
+        """Return a core that differs as given, and may use the same analysis."""
+        return replace(self, **{"determinant": None, **changes})
+
+    @property
+    def rank(self) -> int:
+        """The number of directions that are neither fixed nor flat."""
+        return self.Q.shape[0] - self.fixed.size - self.flat.dimension
+
+    def adopt(self, factor: Factor) -> None:
+        """Compute with a given factor of Q."""
+        self.like, self._inverse = factor, Inverse(factor, self.fixed)
+
+    @property
+    def inverse(self) -> Inverse:
+        """The covariance with the fixed nodes and the pins held at zero."""
+        if self._inverse is None:
+            held = self.fixed
+            if self.flat.dimension:
+                held = np.append(held, self.flat.pins(self.Q).nodes)
+            self._inverse = self._invert(held)
+        return self._inverse
+
+    @property
+    def is_factorized(self) -> bool:
+        """Whether `inverse` is at hand."""
+        return self._inverse is not None
+
+    @property
+    def analyzed(self) -> Factor:
+        """A factor whose analysis suits Q."""
+        factor = self.inverse.factor
+        return self.like or factor
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The pseudo-inverse: the pinned field, less its projection on the flat directions."""
+        if not self.flat.dimension:
+            return self.inverse
+        log_det = -2 * self.flat.pins(self.Q).log_det
+        return Correction(self.inverse, *self.flat.operators, None, log_det)
+
+    @cached_property
+    def log_det(self) -> float:
+        """The sum of the logarithms of the positive eigenvalues of Q over the free nodes."""
+        if self.determinant is None:
+            return self.covariance.log_det
+        offset, terms = self.determinant
+        return offset + sum(power * core.log_det for power, core in terms if power)
+
+    def times(self, X: Floats) -> Floats:
+        """Return Q X."""
+        if not self.squares:
+            return self.Q @ X
+        return sum(D.T @ (weights[:, None] * (D @ X)) for D, weights in self.squares)  # type: ignore[return-value]
+
+    def quadratic(self, X: Floats) -> Floats:
+        """Return x'Qx for each column."""
+        if self.squares:
+            return sum(weights @ np.square(D @ X) for D, weights in self.squares)  # type: ignore[return-value]
+        if self.flat.dimension:  # A large flat part would add nothing but rounding.
+            N, directions = self.flat.operators
+            X = X - directions @ (N @ X)
+        return np.einsum("ij,ij->j", X, self.Q @ X)
+
+    def _invert(self, held: Ints) -> Inverse:
+        K, like = self.Q, self.like
+        is_held = np.zeros(K.shape[0], bool)
+        if held.size:
+            is_held[held] = True
+            K = _cut_loose(K, is_held)
+        if 2 * self.fixed.size > is_held.size:  # What is left is worth an analysis of its own.
+            K, like = nonzeros(K), None
+        if not self.squares:
+            return Inverse(self._factorize(K, like, self.options.was_intrinsic), held)
+        try:
+            with holding_warnings():
+                factor = self._factorize(K, like, False)
+            if _least_eigenvalue(factor, K) > _FOR_CHOLESKY:
+                return Inverse(factor, held)
+        except NotPositiveDefiniteError:
+            pass
+        rotated = rotate(self.squares, K, is_held)
+        if rotated is None:
+            return Inverse(self._factorize(K, self.like, True), held)
+        if (least := _least_eigenvalue(rotated.factor, K)) < _FOR_ROTATIONS:
+            digits = max(int(np.log10(np.sqrt(least + 1e-300) / np.finfo(float).eps)), 0)
+            warn(f"the precision is so ill-conditioned that results may have only {digits} digits")
+        return Inverse(rotated.factor, held, rotated)
+
+    def _factorize(self, K: csr_array, like: Factor | None, always_estimate: bool) -> Factor:
+        ordering, backend, labels, was_intrinsic = self.options
+        try:
+            self.like = factor = factorize(
+                K,
+                ordering=ordering,
+                backend=backend,
+                like=like,
+                labels=labels,
+                always_estimate=always_estimate,
+            )
+        except NotPositiveDefiniteError as error:
+            if not was_intrinsic or error.node is None or K[error.node, error.node] < 0:
+                raise
+            raise NotPositiveDefiniteError(
+                f"the precision matrix is not positive definite at {node_name(error.node, labels)}"
+                f", even apart from its {self.flat.dimension:,} known flat directions. Either "
+                "null_space is incomplete (each connected component needs its own columns), or "
+                "the matrix is indefinite, or it is too ill-conditioned for double precision",
+                error.node,
+            ) from None
+        return factor
+
+
+def _least_eigenvalue(factor: Factor, K: csr_array) -> float:
+    return _smallest_eigenvalue(factor._require_values(), np.sqrt(K.diagonal()))[0]
+
+
+def _cut_loose(Q: csr_array, held: Bools) -> csr_array:
+    """Return Q with the identity's rows and columns at the held nodes, on the same pattern."""
+    values = Q.data.copy()
+    if _clear(pattern_of(Q), held, values):
+        return with_data(Q, values)
+    nodes = np.flatnonzero(held)  # Some have no diagonal entry, so make room for one.
+    at = np.append(entry_rows(Q), nodes), np.append(Q.indices, nodes)
+    return _cut_loose(csr_array((np.append(Q.data, np.zeros(nodes.size)), at), Q.shape), held)
+
+
+@loop
+def _clear(Q: Pattern, held: Bools, values: Floats) -> bool:
+    """Do that in place, and return whether every held node has a diagonal entry."""
+    lacking = 0
+    for i in range(held.size):
+        lacking += held[i]
+        for p in range(Q.indptr[i], Q.indptr[i + 1]):
+            j = Q.indices[p]
+            if held[i] or held[j]:
+                values[p] = 1.0 if i == j else 0.0
+                lacking -= i == j
+    return lacking == 0

@@ -1,0 +1,170 @@
+"""The directions along which an intrinsic field is flat, and what takes them away."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, issparse
+
+from gmrf._base.checks import floats, node_name
+from gmrf._base.matrices import sparse_matrix
+from gmrf._base.types import Floats, Ints, MatrixLike
+from gmrf.field._blocks import complement, pivot_columns, svd
+from gmrf.field._plane import DEPENDENT
+from gmrf.field._sparse import Matrix, compact, nonzeros, selection, unit_rows, with_data
+
+_CANCELLED = 1e-15  # what rounding leaves of the product of two orthogonal unit vectors
+
+
+class Pins(NamedTuple):
+    """Nodes that, if held still, leave no flat direction; `log_det` is log |det N[:, nodes]|."""
+
+    nodes: Ints
+    log_det: float
+
+
+class Step(NamedTuple):
+    """Rows G, recombined into anchors, which settle flat directions, and contrasts, which see none.
+
+    Then ``anchors @ directions`` is the identity. For soft rows, the two mixes say how the anchors
+    and the contrasts were made from G, so that the noise can follow.
+    """
+
+    anchors: Matrix | None
+    directions: Matrix | None
+    log_det: float  # what the anchors add to the log determinant of the precision
+    contrasts: Matrix | None
+    anchor_mix: Matrix | None = None
+    contrast_mix: Matrix | None = None
+
+
+class Flat:
+    """A subspace, held as the orthonormal rows of a sparse k × n matrix N."""
+
+    def __init__(self, N: csr_array, pins: Pins | None = None) -> None:
+        self.N, self.dimension, self._pins = N, N.shape[0], pins
+
+    @classmethod
+    def spanned_by(cls, columns: MatrixLike | None, n: int) -> "Flat":
+        """Return the span of the columns of a matrix."""
+        if columns is None:
+            return cls(csr_array((0, n)))
+        return cls(svd(unit_rows(nonzeros(csr_array(columns.T)))[0], DEPENDENT)[2])  # type: ignore[union-attr]
+
+    @cached_property
+    def operators(self) -> tuple[Matrix, Matrix]:
+        """N and N', each in the form that multiplies fastest."""
+        N = compact(self.N)
+        return N, compact(N.T)
+
+    @cached_property
+    def check(self) -> "NullCheck":
+        """The test that another precision has these flat directions too."""
+        return NullCheck(self.operators[1])
+
+    def pins(self, Q: csr_array) -> Pins:
+        """Choose the pins, at nodes that are strongly tied to the others."""
+        if self._pins is None and not self.dimension:
+            self._pins = Pins(np.empty(0, np.int64), 0.0)
+        if self._pins is None:
+            diagonal = np.abs(Q.diagonal())
+            share = np.maximum(diagonal / (diagonal.max() or 1), 1e-200)
+            # Coarse weights keep the choice, and so the draws, from turning on rounding in Q.
+            weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
+            nodes, log_det = pivot_columns(with_data(self.N, self.N.data * weight[self.N.indices]))
+            self._pins = Pins(nodes, log_det - float(np.log(weight[nodes]).sum()))
+        return self._pins
+
+    def _seen_by(self, G: csr_array) -> csr_array:
+        """Return the coordinates of the directions that change G x, whatever the scale of G."""
+        reached = np.bincount(self.N.indices, minlength=G.shape[1]) > 0
+        G = unit_rows(with_data(G, G.data * reached[G.indices]))[0]
+        return svd(self._coordinates(G), DEPENDENT)[2]
+
+    def _coordinates(self, G: csr_array) -> csr_array:
+        M = G @ self.N.T
+        return nonzeros(M, np.abs(M.data) > _CANCELLED)
+
+    def _without(self, seen: csr_array) -> "Flat":
+        if seen.shape[0] == 0:
+            return self
+        rest = complement(seen)
+        return Flat(rest @ self.N if rest.shape[0] else csr_array((0, self.N.shape[1])))
+
+    def unseen_by(self, G: csr_array) -> "Flat":
+        """Return the directions with G x = 0."""
+        return self._without(self._seen_by(G)) if self.dimension and G.nnz else self
+
+    def vanishing_at(self, nodes: Ints) -> "Flat":
+        """Return the directions that are zero at the nodes."""
+        if not self.dimension:
+            return self
+        n = self.N.shape[1]
+        N = self.unseen_by(selection(nodes, n)).N
+        return Flat(nonzeros(N, np.bincount(nodes, minlength=n)[N.indices] == 0))
+
+    def step(self, G: csr_array, *, soft: bool) -> tuple[Step, "Flat"]:
+        """Split rows G, orthonormal if they are hard, and return the directions that stay flat."""
+        plain = Step(None, None, 0.0, compact(G))
+        if not self.dimension:
+            return plain, self
+        if soft:
+            seen = self._seen_by(G)
+            U, s, V = svd(G @ (seen @ self.N).T, 0)
+            V = V @ seen
+        else:
+            U, s, V = svd(self._coordinates(G), DEPENDENT)
+        if not s.size:
+            return plain, self
+        mix, rest = with_data(U, U.data / np.repeat(s, np.diff(U.indptr))), complement(U)
+        step = Step(
+            compact(mix @ G),
+            compact((V @ self.N).T),
+            2 * float(np.log(s).sum()),
+            compact(rest @ G) if rest.shape[0] else None,
+        )
+        if soft:
+            step = step._replace(anchor_mix=compact(mix), contrast_mix=compact(rest))
+        return step, self._without(V)
+
+
+def null_space_columns(null_space: MatrixLike, n: int) -> csr_array:
+    """Return a caller's null space as a clean n × k matrix."""
+    given: Any = null_space if issparse(null_space) else floats(null_space, "null_space")
+    N = sparse_matrix(given.reshape(-1, 1) if given.ndim == 1 else given, "null_space")
+    if N.shape[0] != n:
+        raise ValueError(
+            f"null_space must have {n} rows, with a direction in each column, "
+            f"not shape {given.shape}"
+        )
+    empty = np.bincount(N.indices[N.data != 0], minlength=N.shape[1]) == 0
+    if empty.any():
+        raise ValueError(f"column {empty.argmax()} of null_space is zero")
+    return N
+
+
+class NullCheck:
+    """Checks that Q N = 0, row by row, so that the scale of neither matters."""
+
+    def __init__(self, N: Matrix) -> None:
+        self.N = N
+        size = abs(N)
+        if isinstance(N, np.ndarray):
+            # Computed eigenvectors carry noise where they should be zero.
+            self.size = size + 1e-3 * size.max(axis=0, initial=0)
+        else:
+            largest = size.max(axis=0).toarray().ravel()
+            self.size = with_data(size, size.data + 1e-3 * largest[size.indices])
+
+    def __call__(self, Q: csr_array, dtype: Any, labels: NDArray[Any] | None) -> None:
+        """Raise ValueError unless Q, which was given in this type, annihilates every column."""
+        tolerance = 1e-6 if dtype == np.float32 else 1e-11
+        product: Floats = Q @ self.N
+        excess = abs(product) - with_data(Q, tolerance * np.abs(Q.data)) @ self.size
+        if excess.max() > 0:
+            i, j = np.unravel_index(excess.argmax(), excess.shape)
+            raise ValueError(
+                f"column {j} of null_space is not in the null space of the precision matrix: "
+                f"Q times it is {product[i, j]:.3g} at {node_name(int(i), labels)}, not 0"
+            )

@@ -1,0 +1,67 @@
+"""The labels of a field that is made of others, put together only if someone reads them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmrf.graph._labels import packed
+
+
+class PartLabels(NamedTuple):
+    """The labels of one part, or None for 0..n-1."""
+
+    given: Any
+    n: int
+
+    def listed(self) -> list[Any]:
+        """Return them as Python's own types."""
+        return list(range(self.n)) if self.given is None else np.asarray(self.given).tolist()
+
+    @property
+    def are_positions(self) -> bool:
+        """Whether they say no more than 0..n-1."""
+        given = self.given
+        if isinstance(given, np.ndarray):
+            return given.dtype.kind == "i" and np.array_equal(given, np.arange(self.n))
+        return given is None
+
+
+class CombinedLabels:
+    """Stands in for an array of labels. An optimizer builds such fields by the thousand."""
+
+    def __init__(self, combine: Callable[..., list[Any]], parts: list[PartLabels]) -> None:
+        self.combine, self.parts = combine, parts
+
+    @classmethod
+    def of(cls, combine: Callable[..., list[Any]], parts: list[PartLabels]) -> Any:
+        """Return the combined labels, or None if no part has any."""
+        return None if all(part.are_positions for part in parts) else cls(combine, parts)
+
+    @cached_property
+    def _array(self) -> NDArray[Any]:
+        return packed(self.combine(*(part.listed() for part in self.parts)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self._array, dtype, copy=copy)
+
+    def __getitem__(self, nodes: Any) -> Any:
+        return self._array[nodes]
+
+
+def paired(a: list[Any], b: list[Any]) -> list[Any]:
+    """Return the pairs of labels, in the order of a Kronecker product."""
+    return list(product(a, b))
+
+
+def joined(*parts: list[Any]) -> list[Any]:
+    """Return all the labels. A part that would repeat an earlier label gets its number in front."""
+    labels: dict[Any, None] = {}
+    for number, part in enumerate(parts):
+        while not labels.keys().isdisjoint(part):
+            part = [f"{number}:{label}" for label in part]
+        labels.update(dict.fromkeys(part))
+    return list(labels)

@@ -1,0 +1,83 @@
+"""Turn y = A x + noise, as a caller gives it, into independent observations."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
+
+from gmrf._base.checks import floats, vector
+from gmrf._base.errors import NotPositiveDefiniteError, warn
+from gmrf._base.matrices import sparse_matrix, symmetric_matrix
+from gmrf._base.types import Floats, MatrixLike
+from gmrf.field._blocks import whiten
+from gmrf.field._sparse import compact, nonzeros, selection
+
+
+class Observations(NamedTuple):
+    """y = A x + noise, with independent noise of the given precisions and no value missing."""
+
+    y: Floats
+    A: csr_array
+    weights: Floats
+    log_constant: float  # of the density of the original noise
+
+
+def linear_rows(A: MatrixLike, n: int, name: str) -> csr_array:
+    """Return a caller's matrix with n columns as a clean one. A vector is one row."""
+    given: Any = A if issparse(A) else floats(A, name, copy=False)
+    if given.ndim not in (1, 2) or given.shape[-1] != n:
+        raise ValueError(f"{name} must have shape ({n},) or (k, {n}), not {given.shape}")
+    M = sparse_matrix(given.reshape(1, n) if given.ndim == 1 else given, name)
+    M.eliminate_zeros()
+    return M
+
+
+def observations(y: ArrayLike, A: MatrixLike | None, noise_var: MatrixLike, n: int) -> Observations:
+    """Check the arguments of `observe`, drop what is missing, and decorrelate the rest."""
+    rows = selection(np.arange(n), n) if A is None else linear_rows(A, n, "A")
+    m = rows.shape[0]
+    values = np.atleast_1d(floats(y, "y", allow_nan=True))
+    if values.shape != (m,):
+        each = "node" if A is None else "row of A"
+        raise ValueError(f"y must have shape ({m},), one value for each {each}, not {values.shape}")
+    seen = ~np.isnan(values)
+    if not seen.all():
+        values, rows = values[seen], rows[seen]
+    log_constant = -0.5 * values.size * math.log(2 * math.pi)
+    noise: Any = noise_var
+    if not issparse(noise):
+        noise = floats(noise, "noise_var", allow_nan=True, copy=False)
+    if noise.ndim < 2:
+        variances = vector(noise, m, "noise_var", allow_nan=True)
+        wrong = seen & ~(variances >= np.finfo(float).tiny)
+        if wrong.any():
+            raise ValueError(
+                f"noise_var must be positive, but is {variances[wrong.argmax()]:g}"
+                f"{f' at index {wrong.argmax()}' * noise.ndim}; for exact values use condition "
+                "or constrain"
+            )
+        log_det = float(np.log(variances[seen]).sum())
+        return Observations(values, rows, 1 / variances[seen], log_constant - 0.5 * log_det)
+    if noise.shape != (m, m):
+        raise ValueError(f"as a matrix, noise_var must have shape ({m}, {m}), not {noise.shape}")
+    T, log_det = _decorrelation(nonzeros(symmetric_matrix(noise_var, "noise_var")[seen][:, seen]))
+    rows = csr_array(T @ compact(rows) if isinstance(T, np.ndarray) else T @ rows).sorted_indices()
+    return Observations(T @ values, rows, np.ones(values.size), log_constant - 0.5 * log_det)
+
+
+def _decorrelation(noise: csr_array) -> tuple[Any, float]:
+    if not noise.shape[0]:
+        return noise, 0.0
+    try:
+        T, log_det, condition = whiten(compact(noise))
+    except np.linalg.LinAlgError:
+        condition = np.inf
+    if condition > 1e15:
+        raise NotPositiveDefiniteError(
+            "noise_var must be positive definite; for exact values use condition or constrain"
+        )
+    if condition > 1e12:
+        warn("noise_var is nearly singular, so results may have few correct digits")
+    return T, log_det

@@ -1,0 +1,154 @@
+"""The set on which a field lives: some nodes at fixed values, and A x = e."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from gmrf._base.checks import node_name
+from gmrf._base.types import Bools, Floats, Ints
+from gmrf.field._blocks import svd
+from gmrf.field._sparse import compact, nonzeros, stacked, unit_rows, with_data
+
+DEPENDENT = 1e-11  # A unit row this close to the span of others counts as within it.
+_OWN_TERMS = 1e-9  # An equation holds if it misses by this share of its own terms,
+_ROUNDING = 1e-13  # or by this share of the numbers that the point was computed from.
+_NAMED = 6
+
+
+class Plane:
+    """The points x with x[fixed] = values and A x = e.
+
+    The rows are kept as given, and may be redundant. `tiers` holds orthonormal rows that are zero
+    at the fixed nodes and, with those, span the same space. `origin` is the point nearest to 0.
+    """
+
+    def __init__(self, fixed: Ints, values: Floats, A: csr_array, e: Floats) -> None:
+        self.fixed, self.values, self.A, self.e = fixed, values, A, e
+        self.n = A.shape[1]
+        self.is_everything = not (fixed.size or e.size)
+        self.origin = np.zeros(self.n)
+        self.origin[fixed] = values
+        self.tiers: list[csr_array] = []
+        if e.size:
+            self._orthonormalize()
+        self.dimension = self.n - fixed.size - sum(C.shape[0] for C in self.tiers)
+
+    @classmethod
+    def everything(cls, n: int) -> "Plane":
+        """Return the whole space."""
+        return cls(np.empty(0, np.int64), np.empty(0), csr_array((0, n)), np.empty(0))
+
+    @cached_property
+    def free(self) -> Bools:
+        """True at the nodes that are not fixed."""
+        free = np.ones(self.n, bool)
+        free[self.fixed] = False
+        return free
+
+    def _orthonormalize(self) -> None:
+        M, factors = unit_rows(nonzeros(self.A, self.free[self.A.indices]))
+        wide = _wide_rows(M)
+        for rows in (~wide, wide) if wide.any() else (None,):
+            G, miss = M, factors * (self.e - self.A @ self.origin)
+            if rows is not None:
+                G, miss = M[rows], miss[rows]
+            for C in 2 * self.tiers:  # The second pass removes the rounding of the first.
+                G = G - (G @ C.T) @ C
+            U, s, C = svd(G, DEPENDENT)
+            if s.size:
+                self.origin += (U @ miss / s) @ C
+                self.tiers.append(C)
+
+    def conditioned(
+        self, nodes: Ints, values: Floats, scale: Floats, labels: NDArray[Any] | None
+    ) -> "Plane":
+        """Return the part of the plane with more nodes fixed. `scale` is as for `contains`."""
+        given, at = np.append(self.values, values), np.append(self.fixed, nodes)
+        fixed, first, which = np.unique(at, return_index=True, return_inverse=True)
+        known = given[first][which]
+        clash = np.abs(given - known) > _OWN_TERMS * np.abs(known) + _ROUNDING * scale[at]
+        if clash.any():
+            i = clash.argmax()
+            raise ValueError(
+                f"{node_name(at[i], labels)} cannot be fixed at both {known[i]:.12g} and "
+                f"{given[i]:.12g}: the values contradict each other"
+            )
+        return Plane(fixed, given[first], self.A, self.e)._settled(self.e.size, scale, labels)
+
+    def constrained(
+        self, A: csr_array, e: Floats, scale: Floats, labels: NDArray[Any] | None
+    ) -> "Plane":
+        """Return the part of the plane on which A x = e. `scale` is as for `contains`."""
+        plane = Plane(self.fixed, self.values, stacked([self.A, A]), np.append(self.e, e))
+        return plane._settled(self.e.size, scale, labels)
+
+    def _settled(self, earlier: int, scale: Floats, labels: NDArray[Any] | None) -> "Plane":
+        """Raise if the equations contradict each other, and else take up their rounding."""
+        missed = np.flatnonzero(self._misses(self.origin[:, None], scale))
+        reached = self.A @ self.origin
+        if not missed.size:
+            self.e = reached
+            return self
+        new, old = missed[missed >= earlier] - earlier, missed[missed < earlier]
+        touched = np.intersect1d(self.A[missed].indices, self.fixed)
+        parties = [
+            f"{'rows' if new.size > 1 else 'row'} {_listed(new)} of A" * bool(new.size),
+            f"earlier constraint{'s' * (old.size > 1)} {_listed(old)}" * bool(old.size),
+            f"the fixed node{'s' * (touched.size > 1)} {_listed(touched, labels)}"
+            * bool(touched.size),
+        ]
+        raise ValueError(
+            f"the constraints contradict each other: no x satisfies "
+            f"{' together with '.join(filter(None, parties))}"
+            f"{' and the other constraints' * (missed.size == 1 and self.e.size > 1)}; the nearest "
+            f"misses by {np.abs(reached - self.e)[missed].max():.3g}"
+        )
+
+    @cached_property
+    def _operators(self) -> tuple[Any, Any, Floats]:
+        sizes = with_data(self.A, np.abs(self.A.data))
+        return compact(self.A), compact(sizes), (sizes @ np.ones(self.n))[:, None]
+
+    def _misses(self, X: Floats, scale: Floats) -> Bools:
+        A, sizes, totals = self._operators
+        size, e = np.abs(X), self.e[:, None]
+        allowed = _OWN_TERMS * (sizes @ size + np.abs(e))
+        allowed += _ROUNDING * (totals * size.max(axis=0) + (sizes @ scale)[:, None])
+        return np.abs(A @ X - e) > allowed
+
+    def contains(self, X: Floats, scale: Floats) -> Bools:
+        """Say which columns of X are on the plane, given the size of usual values by node."""
+        values = self.values[:, None]
+        allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale[self.fixed, None]
+        inside = (np.abs(X[self.fixed] - values) <= allowed).all(axis=0)
+        return inside & ~self._misses(X, scale).any(axis=0) if self.e.size else inside
+
+    def nearest(self, x: Floats) -> Floats:
+        """Return the orthogonal projection of x on the plane."""
+        x = x.copy()
+        x[self.fixed] = self.values
+        for C in self.tiers:
+            if (miss := C @ (x - self.origin)).any():
+                x -= miss @ C
+        return x
+
+
+def _wide_rows(M: csr_array) -> Bools:
+    """Mark rows that overlap far more others than most do, such as a sum over all components.
+
+    Taken with the rest, they would join all the small blocks into a dense one.
+    """
+    k, n = M.shape
+    if k <= 32 or 8 * M.nnz > k * n:
+        return np.zeros(k, bool)
+    pattern = with_data(M, np.ones(M.nnz))
+    overlaps = np.diff((pattern @ pattern.T).indptr)
+    return overlaps > 4 * np.median(overlaps) + 8
+
+
+def _listed(items: Ints, labels: NDArray[Any] | None = None) -> str:
+    names = [str(i if labels is None else labels[i]) for i in items[:_NAMED]]
+    return ", ".join(names) + f" and {items.size - _NAMED:,} more" * (items.size > _NAMED)

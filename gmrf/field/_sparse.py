@@ -1,0 +1,94 @@
+"""Small operations on matrices that are held dense where that is faster, and else sparse."""
+
+from copy import copy
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.linalg.blas import dgemm
+from scipy.sparse import csr_array, vstack
+
+from gmrf._base.types import Floats, Ints
+
+Matrix: TypeAlias = Any  # a csr_array or a 2-D ndarray
+
+_SMALL = 1 << 14  # entries, below which a sparse product is mostly overhead
+
+
+def compact(M: Matrix) -> Matrix:
+    """Return M as a dense array if it is small or mostly filled, and otherwise as CSR."""
+    if isinstance(M, np.ndarray):
+        return M
+    return M.toarray() if M.shape[0] * M.shape[1] <= max(4 * M.nnz, _SMALL) else M.tocsr()
+
+
+def dense(M: Matrix) -> Floats:
+    """Return M as an array."""
+    return M if isinstance(M, np.ndarray) else M.toarray()
+
+
+def with_data(M: csr_array, data: Floats) -> csr_array:
+    """Return the matrix that has these values on the pattern of M, whose indices it shares."""
+    new = copy(M)  # The constructor's checks would cost ten times as much.
+    new.data = data
+    return new
+
+
+def entry_rows(M: csr_array) -> Ints:
+    """Return the row of each stored entry."""
+    return np.repeat(np.arange(M.shape[0]), np.diff(M.indptr))
+
+
+def selection(nodes: Ints, n: int) -> csr_array:
+    """Return the rows of the n × n identity at the given nodes."""
+    return csr_array((np.ones(nodes.size), nodes, np.arange(nodes.size + 1)), (nodes.size, n))
+
+
+def stacked(matrices: list[csr_array]) -> csr_array:
+    """Return the rows of all the matrices as one."""
+    filled = [M for M in matrices if M.shape[0]] or matrices[:1]
+    return filled[0] if len(filled) == 1 else vstack(filled, format="csr")
+
+
+def nonzeros(M: csr_array, keep: Any = True) -> csr_array:
+    """Return a copy of M without its stored zeros, or the entries where `keep` is False."""
+    kept = with_data(M, M.data * keep).copy()
+    kept.eliminate_zeros()
+    return kept
+
+
+def scaled_rows(M: csr_array, factors: Floats) -> csr_array:
+    """Return diag(factors) M."""
+    return with_data(M, M.data * np.repeat(factors, np.diff(M.indptr)))
+
+
+def row_norms(M: csr_array) -> Floats:
+    """Return the length of each row, without overflow or underflow in the squares."""
+    norms, filled = np.zeros(M.shape[0]), np.diff(M.indptr) > 0
+    size, starts = np.abs(M.data), M.indptr[:-1][filled]
+    norms[filled] = np.maximum.reduceat(size, starts)
+    size /= np.repeat(np.where(norms > 0, norms, 1), np.diff(M.indptr))
+    norms[filled] *= np.sqrt(np.add.reduceat(size * size, starts))
+    return norms
+
+
+def unit_rows(M: csr_array) -> tuple[csr_array, Floats]:
+    """Return M with rows of length 1 or 0, and the factor that each was multiplied by."""
+    norms = row_norms(M)
+    factors = 1 / np.where(norms > 0, norms, np.inf)
+    return scaled_rows(M, factors), factors
+
+
+def row_dots(A: Matrix, B: Matrix) -> Floats:
+    """Return the diagonal of A B'."""
+    if isinstance(A, np.ndarray) and isinstance(B, np.ndarray):
+        return np.einsum("ij,ij->i", A, B)
+    return (B.multiply(A) if isinstance(A, np.ndarray) else A.multiply(B)).sum(axis=1)
+
+
+def subtract_product(X: Floats, A: Matrix, Y: Floats) -> None:
+    """Subtract A Y from a C-contiguous X, with no temporary of its size if A is dense."""
+    if isinstance(A, np.ndarray) and X.size > _SMALL:
+        flipped = A.flags.f_contiguous
+        dgemm(-1.0, Y.T, A if flipped else A.T, 1.0, X.T, trans_b=flipped, overwrite_c=True)
+    else:
+        X -= A @ Y

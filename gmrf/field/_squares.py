@@ -1,0 +1,104 @@
+"""Factorize a precision from the differences that it is the square of.
+
+A second-order random walk has Q = D'D with a condition number near n⁴, so that merely rounding Q
+spoils the answer. Rotating the rows of D into a triangle gives the same Cholesky factor while
+losing only the digits of n².
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from gmrf._base.jit import kernel
+from gmrf._base.types import Bools, Floats, Ints, Pattern, pattern_of
+from gmrf.factor._factor import Factor, factor_from_root
+from gmrf.field._sparse import entry_rows, nonzeros, scaled_rows, selection, stacked
+
+_WIDEST = 64
+
+
+class Squares(NamedTuple):
+    """The term D' diag(weights) D of a precision."""
+
+    D: csr_array
+    weights: Floats
+
+
+class Rotated(NamedTuple):
+    """A factor found by rotations, with ``band[i, d]`` holding L[i + d, i]."""
+
+    factor: Factor
+    band: Floats
+
+    def variances(self) -> Floats:
+        """Return the diagonal of the inverse, by a recursion that keeps the digits of L."""
+        variances = np.empty(len(self.band))
+        variances[self.factor.permutation] = _variances(np.require(self.band, requirements="CW"))
+        return variances
+
+
+def rotate(terms: tuple[Squares, ...], K: csr_array, held: Bools) -> Rotated | None:
+    """Factorize K, the sum of the terms with the held nodes cut loose, if its band is narrow."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    n = held.size
+    order = reverse_cuthill_mckee(K, symmetric_mode=True)
+    position = np.argsort(order)
+    width = int(np.abs(position[entry_rows(K)] - position[K.indices]).max()) + 1
+    if width > _WIDEST:
+        return None
+    D = stacked([scaled_rows(term.D, np.sqrt(term.weights)) for term in terms])
+    D = stacked([nonzeros(D, ~held[D.indices]), selection(np.flatnonzero(held), n)])
+    D = csr_array((D.data, position[D.indices], D.indptr), D.shape).sorted_indices()
+    rows = np.flatnonzero(np.diff(D.indptr))
+    first, last = D.indices[D.indptr[rows]], D.indices[D.indptr[rows + 1] - 1]
+    band = np.zeros((n, max(width, (last - first).max() + 1)))
+    _triangularize(pattern_of(D), D.data, rows[np.argsort(first, kind="stable")], band)
+    if not band[:, 0].all():
+        return None
+    j, d = np.nonzero(band)
+    return Rotated(factor_from_root(csc_array((band[j, d], (j + d, j)), (n, n)), order), band)
+
+
+@kernel
+def _triangularize(D: Pattern, values: Floats, rows: Ints, band: Floats) -> None:
+    """Rotate the rows of D, taken in order of their first column, into the triangle L'."""
+    n, width = band.shape
+    row = np.zeros(width)
+    for r in rows:
+        first = D.indices[D.indptr[r]]
+        for p in range(D.indptr[r], D.indptr[r + 1]):
+            row[D.indices[p] - first] = values[p]
+        for i in range(first, min(first + width, n)):
+            length = np.hypot(band[i, 0], row[0])
+            c, s = (band[i, 0] / length, row[0] / length) if length else (1.0, 0.0)
+            band[i, 0] = length
+            for d in range(1, width):  # What is left of the row moves up to start at column i + 1.
+                band[i, d], row[d - 1] = c * band[i, d] + s * row[d], c * row[d] - s * band[i, d]
+            row[width - 1] = 0.0
+
+
+@kernel
+def _variances(band: Floats) -> Floats:
+    """Run x[i] = (z[i] - Σ L[i + d, i] x[i + d]) / L[i, i] on square roots of covariances.
+
+    The columns of the triangle R write x[i], x[i + 1], ... in terms of independent deviates.
+    """
+    n, width = band.shape
+    R, variances = np.zeros((width, width)), np.empty(n)
+    for i in range(n - 1, -1, -1):
+        for a in range(width):
+            total = 1.0 if a == width - 1 else 0.0
+            for d in range(width - 1, 0, -1):
+                R[a, d] = R[a, d - 1]
+                total -= band[i, d] * R[a, d]
+            R[a, 0] = total / band[i, 0]
+        for a in range(width - 1, 0, -1):  # Rotate the new first column into its top entry.
+            length = np.hypot(R[a - 1, 0], R[a, 0])
+            c, s = R[a - 1, 0] / length, R[a, 0] / length
+            R[a - 1, 0], R[a, 0] = length, 0.0
+            for d in range(1, width):
+                R[a - 1, d], R[a, d] = c * R[a - 1, d] + s * R[a, d], c * R[a, d] - s * R[a - 1, d]
+        variances[i] = R[0, 0] ** 2
+    return variances

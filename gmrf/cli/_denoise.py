@@ -1,0 +1,67 @@
+"""``gmrf denoise``: an image file in, its posterior mean and standard deviation out."""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+
+from gmrf._base.errors import warn
+from gmrf._base.files import replacing
+from gmrf.imaging._denoise import NOISES, PRIORS, denoise
+from gmrf.imaging._layout import Layout
+from gmrf.imaging._picture import Picture
+from gmrf.imaging._read import read_mask, read_picture
+from gmrf.imaging._write import output_format, write_like, write_sd
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add("image", metavar="IN", help="a PNG, JPEG, TIFF or .npy file; several pages are a stack")
+    add("-o", "--output", metavar="OUT", required=True, help="the result: .png, .jpg, .tif or .npy")
+    add("--sd", metavar="FILE", help="also write each pixel's standard deviation")
+    add("--mask", metavar="FILE", help="an image that is black where pixels are to be filled in")
+    add("--prior", choices=PRIORS, default="smooth", help="edges keeps outlines sharp")
+    add("--noise", choices=list(NOISES), default="gaussian", help="poisson is for counts")
+    add("--noise-sd", type=float, metavar="SD", help="the noise level in the file's units")
+    add("--tau", type=float, help="the smoothness; like the noise level, estimated unless given")
+    add("--channel-axis", type=int, metavar="AXIS", help="the axis of colors in a .npy file")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Denoise the file, write all the outputs or none, and print the parameters."""
+    picture = _with_channel_axis(read_picture(args.image), args.channel_axis)
+    mask = None if args.mask is None else read_mask(args.mask)
+    outputs = [args.output] if args.sd is None else [args.output, args.sd]
+    for path in outputs:
+        output_format(path, picture)
+    with replacing(*outputs) as scratch:
+        result = denoise(
+            picture.pixels,
+            prior=args.prior,
+            noise=args.noise,
+            mask=mask,
+            channel_axis=picture.channel_axis,
+            noise_sd=args.noise_sd,
+            tau=args.tau,
+        )
+        write_like(scratch[0], result.mean, picture)
+        white = None if args.sd is None else write_sd(scratch[1], result.sd, picture)
+    for name, values in result.params.items():
+        print(f"{name}:", *(f"{value:.4g}" for value in np.atleast_1d(values)))
+    if white is not None:
+        print(f"white in {args.sd} is an sd of {white:.4g}")
+
+
+def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
+    shape = picture.pixels.shape
+    if picture.channel_axis is not None or picture.alpha is not None:
+        if axis is not None and Layout.of(shape, axis) != Layout.of(shape, picture.channel_axis):
+            raise ValueError("this file says where its channels are, so leave out --channel-axis")
+        return picture
+    if axis is None and len(shape) == 3 and shape[-1] in (3, 4):
+        warn(
+            f"shape {shape} is read as {shape[0]} frames; for colors pass --channel-axis -1",
+            UserWarning,
+        )
+    return replace(picture, channel_axis=Layout.of(shape, axis).channel_axis)

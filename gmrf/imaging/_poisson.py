@@ -1,0 +1,71 @@
+"""Denoise counts under their exact likelihood, Poisson(level × exp(x)), with level their mean."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gmrf._base.types import Bools, Floats
+from gmrf.imaging._direct import Moments
+from gmrf.imaging._edges import edge_strength, reweight
+from gmrf.imaging._gaussian import Estimate, Model, rescaled
+from gmrf.imaging._priors import Prior, Stationary
+from gmrf.imaging._spectral import Terms
+from gmrf.imaging._tuning import refine, tune
+
+if TYPE_CHECKING:
+    from gmrf.field import GMRF
+
+
+def denoise_poisson(counts: Floats, observed: Bools, model: Model) -> Estimate:
+    """Return the expected counts at the mode of x, and their sd to first order in x."""
+    level = float(counts[observed].mean())
+    if level == 0:  # The likelihood rises without end as the expected counts fall to zero.
+        params = {"tau": model.tau or np.inf, "coupling": model.coupling or 1.0}
+        return Estimate(np.zeros(counts.shape), np.zeros(counts.shape), params)
+    # To first order, counts / level - 1 is x with noise of variance 1 / level.
+    noise_sd, edges = level**-0.5, model.prior == "edges"
+    given = replace(rescaled(model, 1.0), noise_var=1 / level, tau=None if edges else model.tau)
+    prior, _ = tune(np.where(observed, counts / level - 1, 0), observed, model.family, given)
+    laplace = _Laplace(np.where(observed, counts, np.nan), level, proper=model.prior == "car")
+    prior = refine(prior, given, len(counts), laplace.terms)
+    x, variances = laplace.moments(prior, not edges)
+    coupling = prior.weights[0]
+    if edges:
+        tau = model.tau or edge_strength(prior, len(counts)) / noise_sd
+        x, variances = reweight(x, laplace.moments, noise_sd, tau * noise_sd, coupling)
+    else:
+        tau = model.tau or prior.strength * level
+    mean = level * np.exp(x)
+    return Estimate(mean, mean * np.sqrt(variances), {"tau": tau, "coupling": coupling})
+
+
+class _Laplace:
+    """Gaussian approximations for one prior after another, each started from the last mode."""
+
+    def __init__(self, counts: Floats, level: float, proper: bool) -> None:
+        from gmrf.inference import Poisson
+
+        self.shape, self.level = counts.shape, level
+        self.likelihood = Poisson(counts.ravel(), exposure=level)
+        self.null_space = None if proper else np.ones((counts.size, 1))
+        self.mode = np.zeros(counts.size)
+
+    def posterior(self, prior: Prior) -> "GMRF":
+        from gmrf.field._trusted import trusted_field
+        from gmrf.inference import gaussian_approximation
+
+        Q = self.level * prior.matrix(self.shape)
+        Q.sort_indices()
+        field = trusted_field(Q, null_space=self.null_space)
+        posterior = gaussian_approximation(field, self.likelihood, start=self.mode)
+        self.mode = posterior.mean
+        return posterior
+
+    def terms(self, prior: Stationary) -> Terms:
+        return Terms(-2 * (self.posterior(prior).log_evidence or 0), 0, 0)
+
+    def moments(self, prior: Prior, variances: bool) -> Moments:
+        posterior = self.posterior(prior)
+        spread = posterior.marginal_variances() if variances else np.zeros(self.mode.size)
+        return Moments(posterior.mean.reshape(self.shape), spread.reshape(self.shape))

@@ -1,0 +1,41 @@
+"""Choose the cheapest road to a posterior: transforms, one factor, or tiles."""
+
+import numpy as np
+from scipy import fft
+
+from gmrf.imaging._direct import Moments, Problem, direct_moments, fill
+from gmrf.imaging._priors import Stationary
+from gmrf.imaging._spectral import mix_variances, spectral_mean, spectral_variances
+from gmrf.imaging._steps import steps
+from gmrf.imaging._tiles import coarser, tiled_moments
+
+# That of 1024 × 1024 pixels under the smooth prior. It does not depend on the machine, so that
+# the answer does not either.
+MAX_FILL = 4.3e7
+
+
+def moments(problem: Problem, variances: bool = True) -> Moments:
+    """Return the posterior mean and variances. They are exact unless tiles are needed."""
+    y, weights, prior = problem
+    if isinstance(prior, Stationary):
+        if weights.min() == (weight := weights.max()):
+            return Moments(
+                spectral_mean(y, weight, prior), spectral_variances(y.shape, weight, prior)
+            )
+        if len(y) > 1 and (weights == weights[0]).all():
+            return _by_frequency(problem, prior, variances)
+    if fill(y.shape, prior.order) <= MAX_FILL:
+        return direct_moments(problem, variances)
+    coarse = coarser(problem, MAX_FILL / 8)
+    return tiled_moments(problem, coarse, moments(coarse.problem, variances), variances)
+
+
+def _by_frequency(problem: Problem, prior: Stationary, variances: bool) -> Moments:
+    """Where all frames have the same weights, their cosine transforms are independent images."""
+    images = fft.dct(problem.y, axis=0, norm="ortho")
+    spread = np.empty_like(images)
+    priors = prior.by_frequency(len(images))
+    for k in steps(range(len(images)), "frames"):
+        part = Problem(images[k : k + 1], problem.weights[:1], priors[k])
+        images[k : k + 1], spread[k : k + 1] = moments(part, variances)
+    return Moments(fft.idct(images, axis=0, norm="ortho"), mix_variances(spread, axis=0))

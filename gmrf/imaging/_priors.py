@@ -1,0 +1,140 @@
+"""Prior precisions on a lattice of frames × rows × columns, in units of the noise's precision."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Self, TypeAlias
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from gmrf._base.types import Floats
+
+Shape: TypeAlias = tuple[int, ...]
+Window: TypeAlias = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """S = strength × (shift I + Σ weights[axis] L[axis]) ^ order.
+
+    L[axis] is the Laplacian of the paths along an axis. Their ends are free, unless the prior is
+    `framed`: then every frame has a border of zeros around it.
+    """
+
+    order: int
+    strength: float = 1.0
+    weights: tuple[float, ...] = (1.0, 1.0, 1.0)
+    shift: float = 0.0
+    framed: bool = False
+
+    def is_framed(self, axis: int) -> bool:
+        """Say whether the paths along an axis end in zeros."""
+        return self.framed and axis > 0
+
+    def path_eigenvalues(self, axis: int, n: int) -> Floats:
+        """Return the eigenvalues of weights[axis] L[axis], in the order of its transform."""
+        angles = np.arange(1, n + 1) / (n + 1) if self.is_framed(axis) else np.arange(n) / n
+        return self.weights[axis] * (2 * np.sin(np.pi / 2 * angles)) ** 2
+
+    def eigenvalues(self, shape: Shape) -> Floats:
+        """Return the eigenvalues of S, as an array of the lattice's shape."""
+        t, i, j = np.ix_(*(self.path_eigenvalues(axis, n) for axis, n in enumerate(shape)))
+        return self.strength * (self.shift + t + i + j) ** self.order
+
+    def matrix(self, shape: Shape) -> csr_array:
+        """Return S."""
+        diagonal = np.full(shape, self.shift)
+        for axis in filter(self.is_framed, range(3)):
+            for end in (0, -1):
+                diagonal[along(axis, end)] += self.weights[axis]
+        B = _laplacian(diagonal, self.weights)
+        return self.strength * (B @ B if self.order == 2 else B)
+
+    def reach(self, weight: float) -> float:
+        """Return the distance over which an influence falls by e, among data of that weight."""
+        ratio = (self.strength / weight) ** (1 / self.order)
+        return float(np.sqrt(self.order * ratio * np.abs(self.weights).max())) + 0.5
+
+    def within(self, window: Window) -> Self:
+        """Return the prior of a part of the lattice."""
+        return self
+
+    def halved(self, axes: tuple[int, ...]) -> Self:
+        """Return the same energy per cell, for cells twice as long on these axes."""
+        weights = tuple(w / 4 if axis in axes else w for axis, w in enumerate(self.weights))
+        return replace(self, weights=weights)
+
+    def by_frequency(self, frames: int) -> list[Self]:
+        """Return the priors of the independent images that a cosine transform of frames gives."""
+        flat = (0.0, *self.weights[1:])
+        shifts = self.shift + self.path_eigenvalues(0, frames)
+        return [replace(self, weights=flat, shift=shift) for shift in shifts]
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The Laplacian in which weights[axis][pixel] joins a pixel to the next one along an axis."""
+
+    weights: tuple[Floats, ...]
+    order = 1
+
+    def matrix(self, shape: Shape) -> csr_array:
+        """Return the Laplacian."""
+        return _laplacian(np.zeros(shape), self.weights)
+
+    def within(self, window: Window) -> "Weighted":
+        """Return the prior of a part of the lattice."""
+        return Weighted(tuple(w[window] for w in self.weights))
+
+    def halved(self, axes: tuple[int, ...]) -> "Weighted":
+        """Return the same energy per cell, for cells twice as long on these axes."""
+        # Edges in series add their reciprocals.
+        return Weighted(
+            tuple(
+                0.25 / halve(1 / w, axes) if axis in axes else halve(w, axes)
+                for axis, w in enumerate(self.weights)
+            )
+        )
+
+
+Prior: TypeAlias = Stationary | Weighted
+
+
+def smooth_prior() -> Stationary:
+    """Return R², where R is the lattice's Laplacian with free boundaries."""
+    return Stationary(order=2)
+
+
+def car_prior(delta: float) -> Stationary:
+    """Return I - delta W / 4 = (1 - delta) I + delta (4 I - W) / 4."""
+    return Stationary(order=1, weights=(1.0, delta / 4, delta / 4), shift=1 - delta, framed=True)
+
+
+def along(axis: int, index: int | slice) -> tuple[int | slice, ...]:
+    """Return the index that acts on one axis."""
+    return (*[slice(None)] * axis, index)
+
+
+def halve(values: Floats, axes: tuple[int, ...]) -> Floats:
+    """Average pairs of neighbors along these axes. An odd one out stands for its pair."""
+    for axis in axes:
+        n = values.shape[axis]
+        first = np.arange(0, n, 2)
+        values = (values.take(first, axis) + values.take(np.minimum(first + 1, n - 1), axis)) / 2
+    return values
+
+
+def _laplacian(diagonal: Floats, weights: tuple[float | Floats, ...]) -> csr_array:
+    """Return diag(diagonal) + the Laplacian of the lattice with these edge weights."""
+    shape, main = diagonal.shape, diagonal.flatten()
+    bands, offsets = [main], [0]
+    for axis in (axis for axis in range(3) if shape[axis] > 1):
+        stride = prod(shape[axis + 1 :])
+        edges = np.full(shape, weights[axis])
+        edges[along(axis, -1)] = 0
+        band = edges.ravel()[:-stride]
+        main[:-stride] += band
+        main[stride:] += band
+        bands += [-band, -band]
+        offsets += [stride, -stride]
+    return diags_array(bands, offsets=offsets, format="csr")

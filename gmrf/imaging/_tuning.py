@@ -1,0 +1,108 @@
+"""Choose the noise level, the smoothness and the coupling of frames by marginal likelihood.
+
+The search is over λ = tau σ², the prior's strength against the data, and the coupling. Given
+those, the best noise variance σ² has a closed form.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from gmrf._base.errors import holding_warnings
+from gmrf._base.types import Bools, Floats
+from gmrf.imaging import _posterior
+from gmrf.imaging._evidence import block_evidence, cost, exact_evidence, rough_evidence
+from gmrf.imaging._priors import Stationary
+from gmrf.imaging._search import descend, scan
+from gmrf.imaging._spectral import Evidence
+
+# Beyond these the posterior is the data, or flat for hundreds of pixels, and stops changing.
+STRENGTHS = (1e-6, 1e8)
+COUPLINGS = (1e-4, 1e2)
+
+_CHEAP = 2e5  # Up to this fill, that of 90 × 90 pixels, factorizations need not be counted.
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the caller has fixed, for data of unit size, and a Gamma(shape, rate) prior on tau."""
+
+    noise_var: float | None = None
+    tau: float | None = None
+    coupling: float | None = None
+    shape: float = 1.0
+    rate: float = 0.0
+
+
+def tune(y: Floats, observed: Bools, family: Stationary, given: Given) -> tuple[Stationary, float]:
+    """Return the best prior of the family, in units of the noise's precision, and σ²."""
+    search = _Search(family, given, frames=len(y))
+    if not search.free.any():
+        return search.prior(np.empty(0)), given.noise_var or 0.0
+    # Two parameters take more evaluations than one.
+    budget = _posterior.MAX_FILL / (1 if len(y) == 1 else 6)
+    work = 0 if observed.all() else cost(observed, family.order)
+    if work > budget:
+        rough, exact = block_evidence(y, observed, family, budget / 2)
+    else:
+        exact = exact_evidence(y, observed, family)
+        rough = rough_evidence(y, observed, family) if work > _CHEAP else exact
+    guide = partial(search.deviance, rough)
+    prior = search.prior(descend(guide, scan(guide, search.bounds), search.bounds, last_step=1e-3))
+    exact = cache(exact)
+    if work > _CHEAP:
+        prior = refine(prior, given, len(y), exact)
+    return prior, search.noise_var(prior, exact)
+
+
+def refine(prior: Stationary, given: Given, frames: int, evidence: Evidence) -> Stationary:
+    """Return the best prior near a good one, under evidence that is costly to evaluate."""
+    search = _Search(prior, given, frames)
+    if not search.free.any():
+        return prior
+    start = np.log([prior.strength, prior.weights[0]])[search.free]
+    deviance = partial(search.deviance, evidence)
+    return search.prior(descend(deviance, start, search.bounds, last_step=0.3))
+
+
+class _Search:
+    """The posterior of a point that holds log λ and log coupling, or those that are not given."""
+
+    def __init__(self, family: Stationary, given: Given, frames: int) -> None:
+        self.family, self.given = family, given
+        self.free = np.array(
+            [not (given.noise_var and given.tau), frames > 1 and given.coupling is None]
+        )
+        self.fixed = np.array([(given.noise_var or 1) * (given.tau or 1), given.coupling or 1])
+        # For data of unit size, tau is at least 1e-3 and σ² at least 1e-12.
+        least = 1e-3 * given.noise_var if given.noise_var else 1e-12 * (given.tau or np.inf)
+        self.bounds = np.log([(min(STRENGTHS[0], least), STRENGTHS[1]), COUPLINGS])[self.free]
+
+    def prior(self, point: Floats) -> Stationary:
+        values = self.fixed.astype(float)
+        values[self.free] = np.exp(point)
+        strength, coupling = values.tolist()
+        if self.free[0]:  # Both at their limits would drown the data in rounding errors.
+            strength = min(strength, STRENGTHS[1] / max(coupling, 1) ** self.family.order)
+        return replace(self.family, strength=strength, weights=(coupling, *self.family.weights[1:]))
+
+    def noise_var(self, prior: Stationary, evidence: Evidence) -> float:
+        given = self.given
+        if given.noise_var:
+            return given.noise_var
+        if given.tau:
+            return prior.strength / given.tau
+        terms = evidence(prior)
+        squares = terms.quadratic + 2 * given.rate * prior.strength
+        return max(squares / max(terms.freedom + 2 * (given.shape - 1), 1), 1e-30)
+
+    def deviance(self, evidence: Evidence, point: Floats) -> float:
+        """Return -2 log(p(y | tau, σ²) p(tau)), less a constant."""
+        prior = self.prior(point)
+        with holding_warnings():  # A trial far from the answer may be ill conditioned.
+            terms = evidence(prior)
+        noise_var = self.noise_var(prior, lambda _: terms)
+        tau = prior.strength / noise_var
+        fit = terms.logdet + terms.freedom * np.log(noise_var) + terms.quadratic / noise_var
+        return fit - 2 * ((self.given.shape - 1) * np.log(tau) - self.given.rate * tau)

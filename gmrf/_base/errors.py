@@ -47,7 +47,8 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("gmrf."):
+    ours = ("gmrf.", "functools")  # Cached properties are called through functools.
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -1,0 +1,26 @@
+"""Posterior summaries from data: likelihoods, modes, hyperparameters and MCMC."""
+
+from gmrf.inference._chains import Chains
+from gmrf.inference._fit import Fit, fit
+from gmrf.inference._grid import Grid
+from gmrf.inference._laplace import gaussian_approximation
+from gmrf.inference._likelihoods import Binomial, Gaussian, Likelihood, Poisson
+from gmrf.inference._mcmc import mcmc
+from gmrf.inference._priors import Gamma, PCPrecision
+from gmrf.inference._surface import ConvergenceWarning
+
+__all__ = [
+    "Binomial",
+    "Chains",
+    "ConvergenceWarning",
+    "Fit",
+    "Gamma",
+    "Gaussian",
+    "Grid",
+    "Likelihood",
+    "PCPrecision",
+    "Poisson",
+    "fit",
+    "gaussian_approximation",
+    "mcmc",
+]

@@ -1,0 +1,199 @@
+"""The Gaussian approximation at the mode, found by Newton's method.
+
+Each step multiplies the prior by the likelihood's quadratic expansion around some η, and moves
+towards the mean of that product. At such a mean the gradient of the log prior is -A' pull, with
+pull = g - w (A x - η), apart from a term that constraints absorb. Along a line, pull is linear
+and the log prior is its integral. So the search needs η and pull alone, whatever the prior.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmrf._base.checks import vector
+from gmrf._base.errors import AccuracyWarning, holding_warnings, warn
+from gmrf._base.types import Floats
+from gmrf.field import GMRF
+from gmrf.field._tilt import Tilt
+from gmrf.inference._existence import require_mode
+from gmrf.inference._likelihoods import Likelihood
+from gmrf.inference._observations import Observations
+
+TOLERANCE = 1e-9
+_MAX_STEPS = 200
+_APPROACH_STEPS = 30
+_GROWTH = 100.0  # the factor by which a curvature may grow in a step that has no line search
+
+
+class Laplace(NamedTuple):
+    """The product of a prior and exp(g'(η - at) - (η - at)' diag(w) (η - at) / 2)."""
+
+    field: GMRF
+    log_integral: float  # of that product
+    at: Floats
+    g: Floats
+    w: Floats
+    prior: GMRF
+    tilt: Tilt
+    data: Observations
+    warnings: list[tuple[str, type[Warning]]]
+
+    @property
+    def log_evidence(self) -> float:
+        """The Laplace approximation of log p(y)."""
+        return float(self.data.logpdf(self.at).sum() + self.log_integral)
+
+    def log_ratio(self, x: Floats) -> float:
+        """Return log p(y, x) - log field(x). The prior's density cancels, constraints and all."""
+        eta = self.data.predictor(x)
+        move = eta - self.at
+        remainder = self.data.logpdf(eta) - move * (self.g - self.w * move / 2)
+        return float(remainder.sum() + self.log_integral)
+
+    def posterior(self) -> GMRF:
+        """Return the field with its evidence, and issue the warnings that concern it."""
+        for warning in dict.fromkeys(self.warnings):
+            warn(*warning)
+        return self.field._with_evidence(self.log_evidence)
+
+
+def gaussian_approximation(
+    prior: GMRF, likelihood: Likelihood, *, start: ArrayLike | None = None
+) -> GMRF:
+    """Approximate the posterior of a field by the Gaussian with the same mode and curvature.
+
+    With x* the mode and W minus the second derivatives of the log likelihood at A x*, the result
+    q has mean x* and precision Q + A' W A, under the prior's constraints. Its `log_evidence` is
+    Laplace's log p(y | x*) + log p(x*) - log q(x*). Both are exact for a `Gaussian` likelihood.
+
+    Parameters
+    ----------
+    prior : GMRF
+        It may be intrinsic, constrained or conditioned. Flat directions that the data do not
+        touch remain in the result's `null_space`.
+    likelihood : Likelihood
+        Where its log density is not concave, a negative entry of W counts as all but zero.
+    start : array_like, shape (n,), optional
+        A field near the mode, such as the mode of a similar model. It only saves time.
+
+    Returns
+    -------
+    GMRF
+
+    Raises
+    ------
+    ValueError
+        If there is no mode, as when all counts are zero under an intrinsic prior.
+
+    Examples
+    --------
+    >>> from gmrf import inference, models
+    >>> counts = inference.Poisson([2, 0, 7, 12])
+    >>> inference.gaussian_approximation(models.rw1(4, tau=2.0), counts).mean.round(2)
+    array([0.67, 0.66, 1.83, 2.39])
+    """
+    data = Observations(prior, likelihood)
+    at = None if start is None else data.predictor(vector(start, data.n, "start"))
+    return approximate(prior, data, at).posterior()
+
+
+def approximate(
+    prior: GMRF,
+    data: Observations,
+    at: Floats | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+    mode_exists: bool = False,
+) -> Laplace:
+    """Search from the predictor `at`, and from the likelihood's guess if that fails."""
+    tilt = Tilt(prior._law, prior.mean, data.A)
+    with np.errstate(all="ignore"):
+        if at is not None and at.size == data.size and not data.quadratic:
+            with suppress(ValueError):
+                return _newton(prior, tilt, data, at, tolerance, mode_exists)
+        return _newton(prior, tilt, data, data.guess(), tolerance, mode_exists)
+
+
+def _newton(
+    prior: GMRF, tilt: Tilt, data: Observations, at: Floats, tolerance: float, mode_exists: bool
+) -> Laplace:
+    pull: Floats | None = None  # Until it is known, `at` need not be the predictor of any field.
+    vanishing = None if mode_exists or prior.is_proper else 1e-6 * data.slopes(data.guess())[1]
+    least, stalls = np.inf, 0
+    for step in range(_MAX_STEPS):
+        g, curvature = data.slopes(at)
+        if not (finite := np.isfinite(g) & np.isfinite(curvature)).all():
+            i = finite.argmin()
+            raise ValueError(
+                f"the likelihood of observation {i} has no finite derivatives at η = {at[i]:g}"
+            )
+        if vanishing is not None and (np.abs(curvature) < vanishing).any():
+            require_mode(prior, data)
+            vanishing = None
+        w = np.maximum(curvature, -curvature * (1 if pull is None else 1e-8))
+        with holding_warnings() as held:
+            field, log_integral = prior._tilted(tilt, w, g, at)
+            move = data.predictor(field.mean) - at
+        new_pull = g - w * move
+        error = 0.0 if data.quadratic else _misfit(data, at + move, new_pull, curvature)
+        # An error that is small and no longer falls is rounding.
+        least, stalls = min(least, error), stalls + 1 if 0.9 * least < error < 1e-2 else 0
+        if error <= tolerance or stalls == 3:
+            if error > max(tolerance, 1e-5):
+                held.append((f"rounding leaves the mode uncertain by {error:.0e}", AccuracyWarning))
+            return Laplace(field, log_integral, at, g, w, prior, tilt, data, held)
+        del field  # Its factor need not share the memory with the next.
+        if pull is None:
+            safe = _safe_move(data, at, move, w) if step < _APPROACH_STEPS else move
+            at, pull = at + safe, new_pull if safe is move else None
+        else:
+            t = _step_length(data, at, move, g, pull, new_pull)
+            at, pull = at + t * move, pull + t * (new_pull - pull)
+    require_mode(prior, data)
+    raise ValueError(
+        f"no mode was found in {_MAX_STEPS} Newton steps. The prior may be too sharp or too vague "
+        "for these data to resolve; with a likelihood of your own, check its derivatives"
+    )
+
+
+def _misfit(data: Observations, eta: Floats, pull: Floats, curvature: Floats) -> float:
+    """Return the largest gradient left at η, in standard deviations, or change of curvature."""
+    g, new = data.slopes(eta)
+    size = np.maximum(np.abs(curvature), np.abs(new)) + 1e-290
+    misfit = np.maximum(np.abs(g - pull) / np.sqrt(size), np.abs(new - curvature) / size)
+    return float(np.nan_to_num(misfit.max(initial=0), nan=np.inf))
+
+
+def _safe_move(data: Observations, at: Floats, move: Floats, w: Floats) -> Floats:
+    """Return the move itself, or a copy that is cut short wherever the curvature would explode."""
+    ceiling = _GROWTH * np.where(w > 0, w, 1)
+    for _ in range(100):
+        steep = ~(data.slopes(at + move)[1] <= ceiling)
+        if not steep.any():
+            break
+        move = np.where(steep, move / 2, move)
+    return move
+
+
+def _step_length(
+    data: Observations, at: Floats, move: Floats, g: Floats, pull: Floats, new_pull: Floats
+) -> float:
+    """Halve a step until the log posterior rises enough, or double it while that pays."""
+    slope = (g - pull) @ move
+    if slope < 1e-6:  # So small a rise is lost in rounding, and so short a step is safe.
+        return 1.0
+    here, linear, square = data.logpdf(at), pull @ move, (new_pull - pull) @ move / 2
+
+    def rise(t: float) -> float:
+        return float((data.logpdf(at + t * move) - here).sum() - t * (linear + t * square))
+
+    t, gain = 1.0, rise(1.0)
+    if gain > 0.6 * slope:  # A quadratic would give half the slope.
+        while t < 8 and (farther := rise(2 * t)) > gain:
+            t, gain = 2 * t, farther
+    while not gain >= 1e-4 * t * slope and t > 1e-30:
+        t /= 2
+        gain = rise(t)
+    return t

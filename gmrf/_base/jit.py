@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,6 +40,23 @@ def loop(function: F) -> F:
 def inline(function: F) -> F:
     """Paste a short function into the kernels that call it. Unlike a `loop`, it may return views."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+@intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        to_read_soon = [cgutils.int32_t(flag) for flag in (0, 3, 1)]
+        kind = ir.FunctionType(ir.VoidType(), [address.type] + [cgutils.int32_t] * 3)
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, *to_read_soon])
+
+    return numba.void(array, numba.int64), emit
+
+
+# In a kernel, prefetch(vector, i) starts to load vector[i] into the cache. Any i is harmless.
+prefetch: Callable[[Any, Any], None] = _prefetch
 
 
 class _CompileNotice(event.Listener):

@@ -26,12 +26,12 @@ def metis_dissection(pattern: Pattern) -> Nodes:
 
 def _reorder_leaves(graph: Pattern, permutation: Nodes) -> Nodes:
     """Order the last pieces again. METIS does so blind to the separators around them."""
+    tree = eliminate(graph, permutation)
     postorder, size, end = np.empty((3, permutation.size), np.int32)
-    find_postorder(eliminate(graph, permutation).parent, postorder, size, end)
-    in_leaf = size <= min(_LEAF_SIZE, permutation.size // 2)
-    nodes, n_free = np.append(permutation[in_leaf], permutation[~in_leaf]), int(in_leaf.sum())
-    nodes[:n_free] = nodes[minimum_degree(subgraph(graph, nodes), n_free)]
-    return cheapest(graph, [permutation, nodes])
+    find_postorder(tree.parent, postorder, size, end)
+    is_above = size > min(_LEAF_SIZE, permutation.size // 2)
+    leaves = minimum_degree(graph, halo=is_above[tree.position])
+    return cheapest(graph, [permutation, np.append(leaves, permutation[is_above])])
 
 
 def bisect_recursively(W: csr_array, n_bits: int) -> Nodes:

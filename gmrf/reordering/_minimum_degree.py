@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmrf._base.jit import loop
-from gmrf._base.types import Nodes, Pattern
+from gmrf._base.types import Bools, Nodes, Pattern
 
 _NODE = np.dtype(
     [
@@ -29,6 +29,7 @@ _NODE = np.dtype(
         ("hash", np.int32),
         ("listed_by", np.int32),  # the variable whose list, with this node in it, was last marked
         ("follower", np.int32),  # the nodes that leave with a variable form a ring
+        ("in_halo", np.bool_),
     ],
     align=True,
 )
@@ -42,17 +43,20 @@ class _Quotient(NamedTuple):
     order: Nodes  # the nodes eliminated so far
 
 
-def minimum_degree(pattern: Pattern, n_free: int | None = None) -> Nodes:
-    """Return an order of elimination for the first `n_free` nodes, by default all.
+def minimum_degree(pattern: Pattern, halo: Bools | None = None) -> Nodes:
+    """Return an order of elimination for the nodes outside the halo.
 
-    The others are a halo of nodes that will be eliminated later. They count in the degrees.
+    The halo marks nodes that will be eliminated later. They count in the others' degrees.
     """
     n, nnz = pattern.indptr.size - 1, pattern.indices.size
+    nodes = np.zeros(n, _NODE)
+    if halo is not None:
+        nodes["in_halo"] = halo
     # The live elements never list more entries than the pattern has, nor a new one more than n.
     lists = np.empty(2 * nnz + 2 * n, np.uint32)
     by_degree, by_hash = np.full((2, n + 1), -1, np.int32)
-    order = np.empty(n if n_free is None else n_free, np.int32)
-    _eliminate_all(pattern, _Quotient(np.zeros(n, _NODE), lists, by_degree, by_hash, order))
+    order = np.empty(n if halo is None else n - np.count_nonzero(halo), np.int32)
+    _eliminate_all(pattern, _Quotient(nodes, lists, by_degree, by_hash, order))
     return order
 
 
@@ -163,7 +167,7 @@ def _update_variables(graph: _Quotient, p: int) -> None:
                 lists[np.uint64(end)] = j
                 end += 1
 
-        if end == start and i < graph.order.size:  # It can follow p with no further fill.
+        if end == start and not variable.in_halo:  # It can follow p with no further fill.
             pivot.degree -= variable.weight
             _merge(graph, p, i)
             continue
@@ -180,7 +184,7 @@ def _update_variables(graph: _Quotient, p: int) -> None:
 @loop
 def _merge_twins(graph: _Quotient, p: int) -> None:
     """Merge the variables of L_p that have the same lists. Only equal hashes are compared."""
-    nodes, lists, n_free = graph.nodes, graph.lists, graph.order.size
+    nodes, lists = graph.nodes, graph.lists
     for k in range(nodes[p].start, nodes[p].start + nodes[p].length):
         bucket = nodes[lists[k]].hash
         i, graph.by_hash[bucket] = graph.by_hash[bucket], -1
@@ -192,7 +196,7 @@ def _merge_twins(graph: _Quotient, p: int) -> None:
                 while j >= 0:
                     twin = nodes[j]
                     same = twin.weight > 0 and twin.length == variable.length
-                    if same and (i < n_free) == (j < n_free):
+                    if same and twin.in_halo == variable.in_halo:
                         q, end = twin.start, twin.start + twin.length
                         while q < end and nodes[lists[q]].listed_by == i:
                             q += 1
@@ -214,8 +218,8 @@ def _merge(graph: _Quotient, i: int, j: int) -> None:
 
 @loop
 def _enqueue(graph: _Quotient, i: int) -> None:
-    if i < graph.order.size:
-        node = graph.nodes[i]
+    node = graph.nodes[i]
+    if not node.in_halo:
         node.previous, node.next = -1, graph.by_degree[node.degree]
         if node.next >= 0:
             graph.nodes[node.next].previous = i
@@ -224,8 +228,8 @@ def _enqueue(graph: _Quotient, i: int) -> None:
 
 @loop
 def _dequeue(graph: _Quotient, i: int) -> None:
-    if i < graph.order.size:
-        node = graph.nodes[i]
+    node = graph.nodes[i]
+    if not node.in_halo:
         if node.next >= 0:
             graph.nodes[node.next].previous = node.previous
         if node.previous >= 0:

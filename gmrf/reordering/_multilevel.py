@@ -14,38 +14,55 @@ from gmrf._base.types import Nodes, Pattern
 from gmrf.reordering._geometric import Dissection
 from gmrf.reordering._metis import bisect_recursively
 from gmrf.reordering._minimum_degree import minimum_degree
-from gmrf.reordering._patterns import n_nodes, sort_by, subgraph, where
+from gmrf.reordering._patterns import fetch_ahead, n_nodes, sort_by, subgraph, where
 from gmrf.reordering._separator import separate
 
 _CELL_SIZE = 32  # nodes to a node of the coarse graph, on average
 _PART_SIZE = 2000  # the least mean size of the pieces that are left to minimum degree
-_MIN_BITS = 3
-_TASK_BITS = 5  # The pieces are shared out as at most 32 tasks, whatever the number of threads.
-_RADIUS = 4
+_MIN_BITS = 3  # There are 2**bits pieces, from as many rounds of cuts as bits.
+_LOCAL_BITS = 2  # The last rounds are made within tasks on threads: at least this many,
+_TASK_BITS = 6  # and enough to leave at most 2**6 tasks.
 
 
 def multilevel_dissection(pattern: Pattern) -> Dissection:
-    """Dissect a graph of several thousand nodes or more."""
+    """Dissect a graph of some thousands of nodes or more."""
     n = n_nodes(pattern)
     n_bits = max(_MIN_BITS, (n // _PART_SIZE).bit_length() - 1)
+    local_bits = max(_LOCAL_BITS, n_bits - _TASK_BITS)
     cell = _grow_cells(pattern)
     by_cell = sort_by(cell)  # In this order, neighbors are near in memory.
     graph, cell = subgraph(pattern, by_cell), cell[by_cell]
     part = bisect_recursively(_contract(graph, cell), n_bits)[cell]
+    cut, squares = _cut(graph, part, range(local_bits, n_bits))
 
-    separators: list[Nodes] = []
-    last_part, squares = np.empty(n, np.int32), 0.0
-    for bit in reversed(range(n_bits)):
-        separator = separate(graph, part, bit, _RADIUS)
-        squares += np.square(np.bincount(part[separator] >> bit + 1), dtype=float).sum()
-        last_part[separator] = part[separator] | (2 << bit) - 1
-        part[separator] = -1
-        separators.insert(0, separator)
+    task = part >> local_bits
+    around_cut = csr_array((np.ones(graph.indices.size, bool), *graph[::-1]), shape=(n, n))[cut]
+    cut_node, beside = np.repeat(cut, np.diff(around_cut.indptr)), task[around_cut.indices]
 
-    # Each separator is to follow the last of the parts that it separates.
-    np.copyto(last_part, part, where=part >= 0)
-    order = np.concatenate(_order_parts(graph, part, n_bits) + separators)
-    return Dissection(by_cell[order[sort_by(last_part[order])]], squares / (n * n_bits))
+    def finish(number: int) -> tuple[Nodes, float]:
+        nodes = np.append(where(task == number), np.unique(cut_node[beside == number]))
+        piece, local = subgraph(graph, nodes), part[nodes]
+        local_cut, local_squares = _cut(piece, local, range(local_bits))
+        return nodes[np.append(minimum_degree(piece, halo=local < 0), local_cut)], local_squares
+
+    orders, more_squares = zip(*thread_map(finish, range(2 ** (n_bits - local_bits))), strict=True)
+    thickness = (squares + sum(more_squares)) / (n * n_bits)
+    return Dissection(by_cell[np.concatenate([*orders, cut])], thickness)
+
+
+def _cut(graph: Pattern, part: Nodes, bits: range) -> tuple[Nodes, float]:
+    """Separate the parts by each bit, from the highest, and mark the separators with part -1.
+
+    Return their nodes, the last found first, and the sum of their squared sizes.
+    """
+    cut, squares = np.empty(0, np.int32), 0.0
+    for bit in reversed(bits):
+        nodes = separate(graph, part, bit)
+        piece = part[nodes] >> bit + 1
+        squares += np.square(np.bincount(piece), dtype=float).sum()
+        cut = np.append(nodes[sort_by(piece)], cut)
+        part[nodes] = -1
+    return cut, squares
 
 
 def _grow_cells(pattern: Pattern) -> Nodes:
@@ -69,6 +86,7 @@ def _spread(pattern: Pattern, cell: Nodes, queue: Nodes, n_seeds: int) -> None:
                 unseen += 1
             cell[unseen], queue[size] = unseen * n_seeds // cell.size, unseen
             size += 1
+        fetch_ahead(pattern, queue, head, size)
         i = np.uint32(queue[head])
         head += 1
         for p in range(pattern.indptr[i], pattern.indptr[i + 1]):
@@ -87,17 +105,3 @@ def _contract(graph: Pattern, cell: Nodes) -> csr_array:
     W.data[W.indices == np.repeat(np.arange(m), np.diff(W.indptr))] = 0
     W.eliminate_zeros()
     return W
-
-
-def _order_parts(graph: Pattern, part: Nodes, n_bits: int) -> list[Nodes]:
-    """Order the nodes outside the separators, with those as a halo."""
-    task, cut = part >> max(0, n_bits - _TASK_BITS), where(part < 0)
-    W = csr_array((np.ones(graph.indices.size, bool), *graph[::-1]), shape=(part.size,) * 2)[cut]
-    cut_node, touched = np.repeat(cut, np.diff(W.indptr)), task[W.indices]
-
-    def order(number: int) -> Nodes:
-        free = where(task == number)
-        nodes = np.append(free, np.unique(cut_node[touched == number]))
-        return nodes[minimum_degree(subgraph(graph, nodes), free.size)]
-
-    return thread_map(order, range(task.max() + 1))

@@ -13,6 +13,7 @@ from gmrf._base.types import Bools, Nodes, Pattern
 from gmrf.reordering._patterns import subgraph, where
 
 _NONE, _SOURCE = -1, -2
+_RADIUS = 5  # how many steps a cut may move
 _LARGEST_STRIP = 0.4  # as a share of all nodes; a strip that swallows one side holds no cut
 
 
@@ -27,17 +28,16 @@ class _Flow(NamedTuple):
     queue: Nodes
 
 
-def separate(graph: Pattern, part: Nodes, bit: int, radius: int) -> Nodes:
+def separate(graph: Pattern, part: Nodes, bit: int) -> Nodes:
     """Return nodes that cut all edges between parts whose numbers first differ at a bit.
 
-    Nodes of part -1 are taken as absent. The cut is the smallest within `radius` steps of the
+    Nodes of part -1 are taken as absent. The cut is the smallest within a few steps of the
     present boundary, or fewer where those would take in much of the graph. The nodes that it
     leaves on the other side are moved, in `part`, to the nearest part there.
     """
     across, queue = np.full((2, part.size), -1, np.int32)
-    inner, size = _grow_strip(graph, part, bit, radius, across, queue)
-    by_node = np.argsort(queue[:size])
-    nodes, is_rim = queue[by_node], by_node >= inner
+    inner, size = _grow_strip(graph, part, bit, across, queue)
+    nodes, is_rim = queue[:size], np.arange(size) >= inner
     upper = (part[nodes] >> bit & 1).astype(bool)
     flow = _Flow(*np.full((6, size), _NONE, np.int32))
     strip, sources = subgraph(graph, nodes), where(is_rim & ~upper)
@@ -53,7 +53,7 @@ def separate(graph: Pattern, part: Nodes, bit: int, radius: int) -> Nodes:
 
 @loop
 def _grow_strip(
-    graph: Pattern, part: Nodes, bit: int, radius: int, across: Nodes, queue: Nodes
+    graph: Pattern, part: Nodes, bit: int, across: Nodes, queue: Nodes
 ) -> tuple[int, int]:
     """List the nodes near the boundary, layer by layer; return where the last one starts and ends.
 
@@ -68,7 +68,7 @@ def _grow_strip(
                 size += 1
                 break
     start = 0
-    for _ in range(radius):
+    for _ in range(_RADIUS):
         end = size
         if 2 * end - start > _LARGEST_STRIP * part.size:
             break

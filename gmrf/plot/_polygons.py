@@ -1,0 +1,127 @@
+"""A field on the regions of a map."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmrf._base.checks import floats
+from gmrf._base.types import Floats
+from gmrf.models._mesh import cross
+from gmrf.plot._axes import MISSING, add_colorbar, as_map, coloring, node_values, one_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def polygons(
+    regions: Any,
+    values: ArrayLike | None = None,
+    *,
+    label: str | None = None,
+    colorbar: bool = True,
+    ax: "Axes | None" = None,
+    **style: Any,
+) -> "Axes":
+    """Draw a map with each region colored by its value.
+
+    Parameters
+    ----------
+    regions : GeoDataFrame, GeoJSON FeatureCollection, or a sequence of regions
+        In node order. A region is a GeoJSON or shapely (multi)polygon, holes included; or a k × 2
+        array of its outline; or, for several parts, a list of those or one with NaN between them.
+    values : array_like, optional
+        One for each region. NaN, or no values at all, is drawn in grey.
+    label, colorbar, ax
+        As for `lattice`.
+    **style
+        For matplotlib's ``PathCollection``: cmap, norm, edgecolor, linewidth; also vmin and vmax.
+
+    Examples
+    --------
+    >>> from gmrf import plot
+    >>> halves = [[(0, 0), (1, 0), (0, 1)], [(1, 0), (1, 1), (0, 1)]]
+    >>> ax = plot.polygons(halves, [0.8, 1.3], label="relative risk")
+    """
+    outlines = [_outline(region, k) for k, region in enumerate(_listed(regions))]
+    if not any(outlines):
+        raise ValueError("regions holds no polygons")
+    colors = None if values is None else node_values(values, len(outlines), "region")
+    ax = one_axes(ax)
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
+
+    # Small regions go on top, so that an enclave shows even if its surrounding has no hole.
+    order = np.argsort([-sum(map(_area, rings)) for rings in outlines], kind="stable")
+    paths = [
+        Path.make_compound_path(*(Path(np.vstack([r, r[0]]), closed=True) for r in outlines[k]))
+        for k in order
+    ]
+    style = {"edgecolor": "white", "linewidth": 0.3, **normalize_kwargs(style, PathCollection)}
+    limits = style.pop("vmin", None), style.pop("vmax", None)
+    if colors is None:
+        picture = PathCollection(paths, **{"facecolor": MISSING, **style})
+    else:
+        picture = PathCollection(paths, array=colors[order], **coloring(style))
+        picture.set_clim(*limits)
+    ax.add_collection(picture)
+    as_map(ax)
+    ax.autoscale_view()
+    if colorbar and colors is not None:
+        add_colorbar(ax, picture, label)
+    return ax
+
+
+def _listed(regions: Any) -> Any:
+    regions = getattr(regions, "__geo_interface__", regions)
+    if isinstance(regions, Mapping) and "features" in regions:
+        return regions["features"]
+    if isinstance(regions, Mapping | str) or not np.iterable(regions):
+        raise ValueError(
+            "regions must be a GeoDataFrame, a GeoJSON FeatureCollection or a sequence of "
+            f"regions, not this {type(regions).__name__}"
+        )
+    return regions
+
+
+def _outline(region: Any, k: int) -> list[Floats]:
+    """Return a region's rings. Holes run clockwise, as matplotlib fills by winding number."""
+    try:
+        return [ring if (_area(ring) < 0) == hole else ring[::-1] for ring, hole in _rings(region)]
+    except (ValueError, TypeError, KeyError, IndexError):
+        raise ValueError(
+            f"region {k} must be a polygon, a multipolygon, a k × 2 array of coordinates or a "
+            "list of such arrays"
+        ) from None
+
+
+def _rings(region: Any, hole: bool = False) -> Iterator[tuple[Floats, bool]]:
+    region = getattr(region, "__geo_interface__", region)
+    if isinstance(region, Mapping):
+        if region["type"] == "Feature":
+            yield from _rings(region["geometry"])
+            return
+        coordinates = region["coordinates"]
+        for part in {"Polygon": [coordinates], "MultiPolygon": coordinates}[region["type"]]:
+            for k, ring in enumerate(part):
+                yield from _rings(ring, hole=k > 0)
+    elif region is None or len(region) == 0:  # A table may hold a row without a shape.
+        return
+    elif isinstance(region, list | tuple) and np.ndim(region[0]) != 1:
+        if np.isscalar(region[0]):
+            raise TypeError
+        for part in region:
+            yield from _rings(part)
+    else:
+        points = floats(region, "region", allow_nan=True)[:, [0, 1]]  # A height is dropped.
+        for piece in np.split(points, np.flatnonzero(np.isnan(points).any(axis=1))):
+            if len(ring := piece[~np.isnan(piece).any(axis=1)]):
+                yield ring, hole
+
+
+def _area(ring: Floats) -> float:
+    """Return the area, negative if the ring runs clockwise."""
+    rays = ring - ring[0]
+    return float(cross(rays[:-1], rays[1:]).sum() / 2)

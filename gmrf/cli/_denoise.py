@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+import gmrf
 from gmrf._base.errors import warn
 from gmrf._base.files import replacing
+from gmrf.cli._pictures import check_picture, save_picture
 from gmrf.imaging._denoise import NOISES, PRIORS, denoise
 from gmrf.imaging._layout import Layout
 from gmrf.imaging._picture import Picture
@@ -20,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("image", metavar="IN", help="a PNG, JPEG, TIFF or .npy file; several pages are a stack")
     add("-o", "--output", metavar="OUT", required=True, help="the result: .png, .jpg, .tif or .npy")
     add("--sd", metavar="FILE", help="also write each pixel's standard deviation")
+    add("--plot", metavar="FILE", help="also draw the image, result and sd: .png, .pdf or .svg")
     add("--mask", metavar="FILE", help="an image that is black where pixels are to be filled in")
     add("--prior", choices=PRIORS, default="smooth", help="edges keeps outlines sharp")
     add("--noise", choices=list(NOISES), default="gaussian", help="poisson is for counts")
@@ -35,6 +38,9 @@ def run(args: argparse.Namespace) -> None:
     outputs = [args.output] if args.sd is None else [args.output, args.sd]
     for path in outputs:
         output_format(path, picture)
+    if args.plot is not None:
+        check_picture(args.plot)
+        outputs.append(args.plot)
     with replacing(*outputs) as scratch:
         result = denoise(
             picture.pixels,
@@ -47,6 +53,11 @@ def run(args: argparse.Namespace) -> None:
         )
         write_like(scratch[0], result.mean, picture)
         white = None if args.sd is None else write_sd(scratch[1], result.sd, picture)
+        if args.plot is not None:
+            axes = gmrf.plot.image(
+                picture.pixels, result, mask=mask, channel_axis=picture.channel_axis
+            )
+            save_picture(axes, scratch[-1])
     for name, values in result.params.items():
         print(f"{name}:", *(f"{value:.4g}" for value in np.atleast_1d(values)))
     if white is not None:

@@ -1,0 +1,26 @@
+"""The ``--plot`` option. Nothing here imports matplotlib unless the option is used."""
+
+from pathlib import Path
+from typing import Any
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def check_picture(path: str) -> None:
+    """Refuse, before any work, a picture that could not be drawn or saved."""
+    from gmrf.plot._axes import require_matplotlib
+
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"cannot write {path}: a plot's name must end in {', '.join(_SUFFIXES)}")
+    require_matplotlib()
+
+
+def save_picture(axes: Any, path: Path) -> None:
+    """Save and close the figure of an array of axes."""
+    from matplotlib import pyplot
+
+    figure = axes.flat[0].figure
+    try:
+        figure.savefig(path, dpi=150, bbox_inches="tight")
+    finally:
+        pyplot.close(figure)

@@ -37,6 +37,13 @@ def loop(function: F) -> F:
     return _compile(function, _nrt=False, fastmath=_VECTORIZING)
 
 
+def fused(function: F) -> F:
+    """Compile a `loop` that is always merged into its callers, so that values stay in registers."""
+    return _compile(
+        function, _nrt=False, fastmath=_VECTORIZING, forceinline=True, no_cpython_wrapper=True
+    )
+
+
 def inline(function: F) -> F:
     """Paste a short function into the kernels that call it. Unlike a `loop`, it may return views."""
     return cast(F, numba.njit(inline="always")(function))

@@ -25,8 +25,14 @@ def sparse_matrix(A: MatrixLike, name: str) -> csr_array:
         raise ValueError(f"{name} must hold real numbers, not {given.dtype}")
     if max(given.shape) > MAX_NODES:
         raise ValueError(f"{name} has shape {given.shape}; the limit is {MAX_NODES:,} on a side")
-    # The values are widened first: duplicates summed as small integers could overflow.
-    M = csr_array(given.astype(np.float64, copy=False), copy=True)
+    given = given.copy() if issparse(given) else given
+    if getattr(given, "format", None) in ("csr", "csc", "bsr"):
+        try:  # SciPy's constructors do not look at the indices, and kernels trust them.
+            given.check_format(full_check=True)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    # Values are widened first, because duplicates summed as small integers could overflow.
+    M = csr_array(given.astype(np.float64, copy=False))
     M.sum_duplicates()
     finite = np.isfinite(M.data)
     if not finite.all():
@@ -42,7 +48,11 @@ def symmetric_matrix(A: MatrixLike, name: str, labels: NDArray[Any] | None = Non
     """
     # A symmetric matrix is its own transpose, which spares CSC input a conversion.
     flipped = issparse(A) and A.format == "csc"  # type: ignore[union-attr]
-    M = sparse_matrix(A.T if flipped else A, name)  # type: ignore[union-attr]
+    try:
+        M = sparse_matrix(A.T if flipped else A, name)  # type: ignore[union-attr]
+    except ValueError:
+        sparse_matrix(A, name)  # raises the same error in the caller's coordinates
+        raise
     n = M.shape[0]
     if M.shape != (n, n) or n == 0:
         shape = M.shape[::-1] if flipped else M.shape

@@ -1,6 +1,5 @@
 """How many threads work, and how they share the cores with BLAS."""
 
-import operator
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +10,8 @@ from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (SciPy's BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
+
+from gmrf._base.checks import integer
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -27,9 +28,7 @@ def set_num_threads(count: int | None) -> None:
         None restores the default that `get_num_threads` describes.
     """
     global _chosen
-    if count is not None and operator.index(count) < 1:
-        raise ValueError(f"the thread count must be at least 1, not {count}")
-    _chosen = count
+    _chosen = None if count is None else integer(count, "the thread count", least=1)
 
 
 def get_num_threads() -> int:

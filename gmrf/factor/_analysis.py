@@ -37,7 +37,11 @@ class Analysis:
             if backend == "band" and isinstance(ordering, str) and ordering == "auto":
                 band = _narrowed(band)
             if backend == "band" or _is_narrow(band):
-                self.backend, self.engine, self.permutation = "band", band, band.permutation
+                self.backend, self.engine, self.permutation = (
+                    "band",
+                    band,
+                    band.permutation,
+                )
                 return
         columns = eliminate(pattern, self.permutation)
         self.backend = _supernodal_backend(columns) if backend == "auto" else backend

@@ -1,6 +1,6 @@
 """What a backend provides. All arrays are in node order, and R = P' L P, so that Q = R R'."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from scipy.sparse import csc_array
 
@@ -32,8 +32,8 @@ class Triangle(Protocol):
 class Engine(Protocol):
     """A backend's analysis of one pattern under one ordering."""
 
-    def factorize(self, values: Floats, spare: Any) -> Triangle:
-        """Factorize the matrix with these CSR values, in the memory of `spare` unless it is None."""
+    def factorize(self, values: Floats) -> Triangle:
+        """Factorize the matrix with these CSR values."""
 
 
 # What a MemoryError suggests.

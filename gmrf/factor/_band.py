@@ -9,6 +9,7 @@ from gmrf._base.memory import require_memory
 from gmrf._base.threads import blas_threads, get_num_threads, thread_map
 from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import Breakdown
+from gmrf.factor._recycling import Recycler
 
 _WIDE = 64  # the bandwidth from which LAPACK's blocked factorization is faster
 _PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C
@@ -24,14 +25,13 @@ class BandEngine:
         self.position[permutation] = np.arange(permutation.size, dtype=np.int32)
         self.bandwidth = _bandwidth(pattern, self.position)
         self.size = permutation.size * (self.bandwidth + 1)
+        what = f"a band factor of bandwidth {self.bandwidth:,}"
+        self.memory = Recycler(self.size, what, _WAY_OUT)
 
-    def factorize(self, values: Floats, spare: "Band | None") -> "Band":
+    def factorize(self, values: Floats) -> "Band":
         """Factorize the matrix with these CSR values."""
         n, b = self.permutation.size, self.bandwidth
-        if spare is None:
-            require_memory(8.0 * self.size, f"a band factor of bandwidth {b:,}", _WAY_OUT)
-        band = spare.band if spare else np.empty((n, b + 1))
-        pivots = spare.pivots if spare else np.empty(n)
+        band, pivots = self.memory.take().reshape(n, b + 1), np.empty(n)
         _assemble(self.pattern, values, self.permutation, self.position, band)
         if b < _WIDE:
             failed = _factorize(band)
@@ -133,10 +133,29 @@ def _factorize(band: Floats) -> int:
     return -1
 
 
-@loop
 def _factorize_blocked(band: Floats) -> int:
+    """Do the same by LAPACK, in stretches between which Ctrl-C is noticed."""
+    n, b = len(band), band.shape[1] - 1
+    step = max(20 * _PAUSE // b**2, 8 * b)
+    for start in range(0, n, step):
+        stop = min(start + step + b, n)
+        if info := _lapack_cholesky(band[start:stop]):
+            return start + info - 1
+        if stop == n:
+            break
+        # Only the last b columns reach past the stretch. Multiplied out again, they are what the
+        # earlier columns leave of Q, and from there the next stretch starts.
+        i, j = np.tril_indices(b)
+        corner, L = (stop - b + j, i - j), np.zeros((b, b))
+        L[i, j] = band[corner]
+        band[corner] = (L @ L.T)[i, j]
+    return -1
+
+
+@loop
+def _lapack_cholesky(band: Floats) -> int:
     n, width = band.shape
-    return blas.pbtrf((blas.LOWER, n, width - 1, band, width, 0)) - 1
+    return blas.pbtrf((blas.LOWER, n, width - 1, band, width, 0))
 
 
 @loop

@@ -6,6 +6,7 @@ factorizing, so that waits until the native solves or recursions need the panels
 
 import re
 import threading
+from collections import deque
 from functools import cache
 from typing import Any
 
@@ -54,6 +55,7 @@ class CholmodEngine:
         lower = csc_array((self.source, (i, self.column_of[pattern.indices[self.source]])), (n, n))
         self.source = lower.data
         self.layout = lower.indices.astype(index), lower.indptr.astype(index)
+        self.spare: deque[Any] = deque(maxlen=1)  # the last factor that was dropped
         ones = self._lower(np.ones(pattern.indices.size))
         if _is_recent():
             self.symbolic = library().CholeskyFactor(ones, lower=True, order="natural")
@@ -67,11 +69,13 @@ class CholmodEngine:
         lower.indices, lower.indptr = self.layout  # The constructor narrows them where it can.
         return lower
 
-    def factorize(self, values: Floats, spare: "CholmodTriangle | None") -> "CholmodTriangle":
+    def factorize(self, values: Floats) -> "CholmodTriangle":
         """Factorize the matrix with these CSR values."""
-        if spare is None:
+        try:
+            factor = self.spare.pop()
+        except IndexError:
             require_memory(8.0 * self.native.size, "the factor", WAY_OUT)
-        factor = spare.factor if spare else self.symbolic.copy()
+            factor = self.symbolic.copy()
         try:
             with blas_threads(get_num_threads()):
                 (factor.factorize if _is_recent() else factor.cholesky_inplace)(self._lower(values))
@@ -103,6 +107,9 @@ class CholmodTriangle:
             if not (D > 0).all():
                 raise Breakdown(engine.node[np.argmin(D > 0)])
             self.pivots[engine.node] = np.sqrt(D)
+
+    def __del__(self) -> None:
+        self.engine.spare.append(self.factor)
 
     def _convert(self, L: csc_array) -> Panels:
         native = self.engine.native

@@ -61,12 +61,15 @@ class Factor:
     _analysis: Analysis
     _values: Floats
     _numeric: Triangle | None  # None once it has been handed on
-    _spare: tuple[Floats, Triangle] | None = None  # memory that a failed overwrite left behind
     _held = False  # True if a distribution computes with this factor
     _root_is_given = False  # True if L is exact, and Q merely its rounded square
 
     def __init__(
-        self, Q: MatrixLike, *, ordering: str | ArrayLike = "auto", backend: str = "auto"
+        self,
+        Q: MatrixLike,
+        *,
+        ordering: str | ArrayLike = "auto",
+        backend: str = "auto",
     ) -> None:
         M = symmetric_matrix(Q, _NAME)
         self._compute(analyze(M, ordering, backend), M.data)
@@ -76,14 +79,13 @@ class Factor:
         analysis: Analysis,
         values: Floats,
         *,
-        spare: Triangle | None = None,
         name: str = _NAME,
         labels: NDArray[Any] | None = None,
         always_estimate: bool = False,
     ) -> "Factor":
         self._analysis, self._values = analysis, values
         try:
-            self._numeric = analysis.engine.factorize(values, spare)
+            self._numeric = analysis.engine.factorize(values)
             check_definite(self._numeric, values, analysis.template.diagonal, always_estimate, name)
         except Breakdown as breakdown:
             raise explain(self._matrix, int(breakdown.args[0]), name, labels) from None
@@ -188,19 +190,13 @@ class Factor:
         -------
         Factor
         """
-        room = spare = None
         if overwrite and not self._held:
-            if self._numeric is not None:
-                self._spare = self._values, self._numeric
-                self._numeric, self._values = None, np.empty(0)
-                vars(self).pop("_matrix", None)
-                vars(self).pop("_root", None)
-            room, spare = self._spare or (None, None)
-        values = self._analysis.template.checked_values(Q, _NAME, None, room)
-        new = _blank()._compute(self._analysis, values, spare=spare)
-        if spare is not None:
-            self._spare = None
-        return new
+            # The analysis recycles what is dropped here.
+            self._numeric, self._values = None, np.empty(0)
+            vars(self).pop("_matrix", None)
+            vars(self).pop("_root", None)
+        values = self._analysis.template.checked_values(Q, _NAME, None)
+        return _blank()._compute(self._analysis, values)
 
     # For the layers above. With R = P' L P, so that Q = R R' in node order, the next four methods
     # overwrite and return a C-contiguous n × k array.
@@ -250,7 +246,7 @@ def _rebuild(permutation: Ints, backend: str, Q: csr_array) -> Factor:
     Q = Q.copy()  # joblib hands over read-only arrays.
     f = _blank()
     f._analysis, f._values = analyze(Q, permutation, backend), Q.data
-    f._numeric = f._analysis.engine.factorize(Q.data, None)
+    f._numeric = f._analysis.engine.factorize(Q.data)
     return f
 
 
@@ -290,11 +286,11 @@ def factor_from_root(L: csc_array | csr_array, permutation: ArrayLike | None = N
     """
     n = L.shape[0]
     p = np.arange(n) if permutation is None else np.asarray(permutation)
-    lower = L.tocoo(copy=True)
-    lower.eliminate_zeros()
+    lower = L.tocoo()
     R = csr_array((lower.data, (p[lower.row], p[lower.col])), (n, n))
-    # A product drops the entries that cancel, but the pattern must hold that of L.
-    room = csr_array(abs(R) @ abs(R).T)
+    # A product drops the entries that come out as zero, but the pattern must hold that of L.
+    ones = csr_array((np.ones(R.nnz), R.indices, R.indptr), (n, n))
+    room = csr_array(ones @ ones.T)
     room.sort_indices()
     f = _blank()
     f._analysis, f._root_is_given = analyze(room, p, "band"), True

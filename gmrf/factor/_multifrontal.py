@@ -10,6 +10,7 @@ import numpy as np
 from gmrf._base.jit import loop
 from gmrf._base.types import Floats, Ints, Nodes
 from gmrf.factor._dense import cholesky_panel, subtract_gram
+from gmrf.factor._fronts import extend_add
 from gmrf.factor._schedule import ELIMINATE, OPEN
 from gmrf.factor._strips import HEIGHT, matrix, store, zeros
 from gmrf.factor._supernodes import Assembly, Supernodes, panel_of, shape_of
@@ -50,7 +51,12 @@ def factorize_fronts(
             p = np.int64(tree.parent[s])
             relative = tree.relative[tree.row_start[s] : tree.row_start[s + 1]]
             k, m = shape_of(tree, p)
-            extend_add(update, relative, panel_of(tree, panels, p), matrix(work, start[p], m, m, m))
+            extend_add(
+                update,
+                relative,
+                panel_of(tree, panels, p),
+                matrix(work, start[p], m, m, m),
+            )
     return -1
 
 
@@ -59,14 +65,3 @@ def _clear_lower(A: Floats) -> None:
     for j in range(A.shape[1]):
         for i in range(j - j % 4, A.shape[0], HEIGHT):
             store(A, i, j, zeros())
-
-
-@loop
-def extend_add(child: Floats, relative: Nodes, panel: Floats, update: Floats) -> None:
-    """Add child[i, j], i >= j, to entry (relative[i], relative[j]) of the front."""
-    k = panel.shape[1]
-    for j in range(relative.size):
-        target, shift = (panel, 0) if relative[j] < k else (update, k)
-        column = np.uint64(relative[j] - shift)
-        for i in range(np.uint64(j), np.uint64(relative.size)):
-            target[np.uint64(relative[i] - shift), column] += child[i, j]

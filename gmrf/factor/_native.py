@@ -11,17 +11,34 @@ from gmrf._base.threads import blas_threads, get_num_threads, thread_map
 from gmrf._base.types import Floats, Ints, Nodes, Pattern
 from gmrf.factor._backend import WAY_OUT, Breakdown
 from gmrf.factor._multifrontal import factorize_fronts
-from gmrf.factor._schedule import Schedule, Workspace, make_schedule, place_blocks, run
+from gmrf.factor._recycling import Recycler
+from gmrf.factor._schedule import Workspace, make_schedule, place_blocks, run
 from gmrf.factor._substitution import substitute_many, substitute_one
 from gmrf.factor._supernodes import Supernodes, find_rows, find_supernodes, panel_of
 from gmrf.factor._takahashi import invert_fronts
 from gmrf.reordering._elimination import Elimination
 
+_TINY = 100_000  # entries of L below which the thread count is not even asked for
 _SIDES = 32  # right-hand sides to a block
 
 
+class Plan:
+    """A schedule, and the places of the blocks that it holds at once."""
+
+    def __init__(self, tree: Supernodes, threads: int) -> None:
+        self.tree, self.schedule = tree, make_schedule(tree, threads)
+        self.updates = place_blocks(tree, self.schedule, np.diff(tree.row_start))
+        self.memory = Recycler(self.updates.size, "the factorization's workspace", WAY_OUT)
+
+    @cached_property
+    def fronts(self) -> Workspace:
+        """The places of whole fronts, which the Takahashi recursions keep."""
+        sides = np.diff(self.tree.row_start) + np.diff(self.tree.column_start)
+        return place_blocks(self.tree, self.schedule, sides)
+
+
 class NativeEngine:
-    """The supernodes of a pattern, and a schedule for each thread count that has been used."""
+    """The supernodes of a pattern, and a plan for each thread count that has been used."""
 
     def __init__(self, pattern: Pattern, permutation: Nodes, columns: Elimination) -> None:
         sized = find_supernodes(permutation, columns)
@@ -29,25 +46,25 @@ class NativeEngine:
         require_memory(8.0 * (self.size + sized.row_start[-1]), "the factor", WAY_OUT)
         self.permutation = permutation
         self.tree, self.assembly = find_rows(pattern, sized)
-        self.below = np.diff(self.tree.row_start)
-        self.sides = self.below + np.diff(self.tree.column_start)
-        self.widest = int(self.sides.max())
-        self._plans: dict[int, tuple[Schedule, Workspace]] = {}
+        self.widest = int((np.diff(self.tree.row_start) + np.diff(self.tree.column_start)).max())
+        self.memory = Recycler(self.size, "the factor", WAY_OUT)
+        self._plans: dict[int, Plan] = {}
 
-    def plan(self) -> tuple[Schedule, Workspace]:
-        """Return the schedule for the current thread count, and the places of its updates."""
-        threads = get_num_threads() if self.size > 100_000 else 1
+    def plan(self) -> Plan:
+        """Return the plan for the current thread count."""
+        threads = get_num_threads() if self.size > _TINY else 1
         if threads not in self._plans:
-            schedule = make_schedule(self.tree, threads)
-            self._plans[threads] = schedule, place_blocks(self.tree, schedule, self.below)
+            self._plans[threads] = Plan(self.tree, threads)
         return self._plans[threads]
 
-    def factorize(self, values: Floats, spare: "Panels | None") -> "Panels":
+    def factorize(self, values: Floats) -> "Panels":
         """Factorize the matrix with these CSR values."""
-        schedule, (start, size) = self.plan()
-        require_memory(8.0 * (size + (0 if spare else self.size)), "the factor", WAY_OUT)
-        panels = spare.panels if spare else np.empty(self.size)
-        work, pivots = np.empty(size), np.empty(self.permutation.size)
+        plan = self.plan()
+        schedule, (start, size) = plan.schedule, plan.updates
+        if not self.memory.spare:
+            require_memory(8.0 * (self.size + size), "the factor", WAY_OUT)
+        panels, work = self.memory.take(), plan.memory.take()
+        pivots = np.empty(self.permutation.size)
 
         def perform(steps: Nodes) -> None:
             failed = factorize_fronts(
@@ -79,7 +96,7 @@ class Panels:
     def solve_root(self, X: Floats, transposed: bool) -> None:
         """X = inv(R) X, or inv(R') X."""
         engine, k = self.engine, X.shape[1]
-        schedule, _ = engine.plan()
+        schedule = engine.plan().schedule
         known = (transposed, engine.tree, self.panels)
 
         def substitute(steps: Nodes, first: int = 0) -> None:
@@ -111,10 +128,14 @@ class Panels:
 
     def _invert(self, kept: int) -> tuple[Floats, Floats]:
         engine = self.engine
-        schedule, _ = engine.plan()
-        start, size = place_blocks(engine.tree, schedule, engine.sides)
+        plan = engine.plan()
+        schedule, (start, size) = plan.schedule, plan.fronts
         require_memory(8.0 * (size + kept), "inverting on the pattern of the factor", WAY_OUT)
-        variances, inverse, work = np.empty(self.pivots.size), np.empty(kept), np.empty(size)
+        variances, inverse, work = (
+            np.empty(self.pivots.size),
+            np.empty(kept),
+            np.empty(size),
+        )
 
         def perform(steps: Nodes) -> None:
             invert_fronts(steps, engine.tree, self.panels, variances, inverse, work, start)

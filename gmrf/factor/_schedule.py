@@ -43,7 +43,10 @@ class Workspace(NamedTuple):
 
 def front_costs(tree: Supernodes) -> Floats:
     """Return the time that each front takes, counted in floating-point operations."""
-    k, m = np.diff(tree.column_start).astype(float), np.diff(tree.row_start).astype(float)
+    k, m = (
+        np.diff(tree.column_start).astype(float),
+        np.diff(tree.row_start).astype(float),
+    )
     return k * (k * k / 3 + k * m + m * m) + 30 * (k + m) ** 2 + 1500 * (k + 2)
 
 
@@ -162,7 +165,13 @@ def _find_parity(parent: Nodes, odd: Ints) -> None:
 
 @loop
 def _stack(
-    steps: Nodes, parent: Nodes, odd: Ints, size: Ints, base: int, height: Ints, start: Ints
+    steps: Nodes,
+    parent: Nodes,
+    odd: Ints,
+    size: Ints,
+    base: int,
+    height: Ints,
+    start: Ints,
 ) -> int:
     """Place one lane's blocks from `base` on, and return where its part of the buffer ends."""
     peak = 0

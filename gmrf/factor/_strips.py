@@ -56,7 +56,10 @@ def matrix(typing: Any, buffer: Any, start: Any, rows: Any, columns: Any, lead: 
                 cgutils.do_boundscheck(context, builder, index, room)
         view = context.make_array(_MATRIX)(context, builder)
         item = start.type(8)
-        data, strides = builder.gep(source.data, [start]), [item, builder.mul(item, lead)]
+        data, strides = (
+            builder.gep(source.data, [start]),
+            [item, builder.mul(item, lead)],
+        )
         populate_array(view, data, [rows, columns], strides, item, meminfo=None)
         return view._getvalue()
 
@@ -115,6 +118,12 @@ def zeros(typing: Any) -> Any:
     return _STRIP(), lambda *_: _VECTOR(None)
 
 
+@intrinsic
+def entry(typing: Any, strip: Any, i: Any) -> Any:
+    """Return ``strip[i]``."""
+    return types.float64(_STRIP, types.intp), lambda _, code, __, args: code.extract_element(*args)
+
+
 def _define(operation: Any, instruction: str) -> None:
     """Let a strip be combined with a strip or a number, entry by entry."""
 
@@ -131,5 +140,6 @@ def _define(operation: Any, instruction: str) -> None:
             return lambda a, b: apply(a, b)
 
 
+_define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -13,7 +13,7 @@ import numpy as np
 
 from gmrf._base.jit import inline, loop
 from gmrf._base.types import Floats, Nodes
-from gmrf.factor._dense import divide, divide_by_transpose, subtract_product
+from gmrf.factor._dense import divide, subtract_product
 from gmrf.factor._schedule import ELIMINATE
 from gmrf.factor._strips import HEIGHT, load, matrix, store
 from gmrf.factor._supernodes import Supernodes, panel_of, shape_of
@@ -27,7 +27,12 @@ def _nodes_of(tree: Supernodes, s: int) -> tuple[Nodes, Nodes]:
 
 @loop
 def substitute_one(
-    steps: Nodes, backward: bool, tree: Supernodes, panels: Floats, x: Floats, work: Floats
+    steps: Nodes,
+    backward: bool,
+    tree: Supernodes,
+    panels: Floats,
+    x: Floats,
+    work: Floats,
 ) -> None:
     """Solve for one right-hand side, on the fronts that the steps eliminate."""
     for t in range(len(steps) - 1, -1, -1) if backward else range(len(steps)):
@@ -78,14 +83,17 @@ def substitute_many(
         J, B = _nodes_of(tree, s)
         k, m = shape_of(tree, s)
         L = panel_of(tree, panels, s)
-        own, below = matrix(work, 0, count, k, count), matrix(work, count * k, count, m, count)
+        own, below = (
+            matrix(work, 0, count, k, count),
+            matrix(work, count * k, count, m, count),
+        )
         _gather(sides, J, own)
         _gather(sides, B, below)
         if backward:
             subtract_product(own, below, L[k:])
-            divide(own, L[:k])
+            divide(own, L[:k], not backward)
         else:
-            divide_by_transpose(own, L[:k])
+            divide(own, L[:k], not backward)
             subtract_product(below, own, L[k:].T)
             _scatter(below, B, sides)
         _scatter(own, J, sides)

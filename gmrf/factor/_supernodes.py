@@ -15,6 +15,10 @@ from gmrf._base.types import Floats, Ints, Nodes, Pattern
 from gmrf.factor._strips import matrix
 from gmrf.reordering._elimination import Elimination, find_postorder
 
+# Measured costs, in the time it takes to store one entry of L.
+_ENTRIES_PER_FRONT = 60
+_OPERATIONS_PER_ENTRY = 35
+
 
 class Supernodes(NamedTuple):
     """The layout of L. Supernodes are in postorder; supernode s owns ``start[s]:start[s + 1]``."""
@@ -99,17 +103,12 @@ def _merge_columns(parent: Nodes, counts: Nodes, width: Nodes, top: Nodes) -> No
             p = top[parent[j]]
             k, m, above = float(width[j]), counts[j] - 1.0, width[p] + counts[p] - 1.0
             zeros = k * (above - m)
-            if (
-                zeros * (ALPHA + (above + m + k) / BETA) + ALPHA * k * width[p]
-                < OVER + GAMMA * m * m
-            ):
+            merged = zeros + k * width[p] + zeros * (above + m + k) / _OPERATIONS_PER_ENTRY
+            if merged < _ENTRIES_PER_FRONT + m * m / 2:
                 top[j] = p
                 width[p] += width[j]
     for j in range(n - 1, -1, -1):
         top[j] = top[top[j]]
-
-
-ALPHA, BETA, OVER, GAMMA = 1.0, 35.0, 120.0, 0.5
 
 
 @loop
@@ -154,7 +153,12 @@ _ROW, _INDEX, _FILLED, _ENTRY = range(4)
 
 @loop
 def _trace_rows(
-    pattern: Pattern, column: Nodes, owner: Nodes, tree: Supernodes, assembly: Assembly, state: Ints
+    pattern: Pattern,
+    column: Nodes,
+    owner: Nodes,
+    tree: Supernodes,
+    assembly: Assembly,
+    state: Ints,
 ) -> None:
     """Row i of L lies on the tree paths from each entry (i, j) of Q, j <= i, up to column i."""
     first = tree.column_start

@@ -14,11 +14,12 @@ import numpy as np
 from gmrf._base.jit import loop
 from gmrf._base.types import Floats, Ints, Nodes
 from gmrf.factor._dense import divide, subtract_product
+from gmrf.factor._fronts import extract
 from gmrf.factor._schedule import ELIMINATE, PASS
-from gmrf.factor._strips import matrix
+from gmrf.factor._strips import MASKED_LOADS, matrix
 from gmrf.factor._supernodes import Supernodes, panel_of, shape_of
 
-_WIDE, _NARROW = 128, 4  # columns to a block for BLAS, and within that for the strips
+_BLOCK = 160 if MASKED_LOADS else 16  # the most columns in J
 
 
 @loop
@@ -40,7 +41,7 @@ def invert_fronts(
             p = np.int64(tree.parent[s])
             side = sum(shape_of(tree, p))
             relative = tree.relative[tree.row_start[s] : tree.row_start[s + 1]]
-            _extract(matrix(work, start[p], side, side, side), relative, S[k:, k:])
+            extract(matrix(work, start[p], side, side, side), relative, S[k:, k:])
         elif kind == ELIMINATE:
             columns = work[start[s] : start[s] + k * (k + m)]
             for i in range(columns.size):
@@ -54,39 +55,25 @@ def invert_fronts(
 
 
 @loop
-def _extract(parent: Floats, relative: Nodes, child: Floats) -> None:
-    for j in range(relative.size):
-        for i in range(relative.size):
-            child[i, j] = parent[np.uint32(relative[i]), np.uint32(relative[j])]
-
-
-@loop
 def invert_front(S: Floats, L: Floats) -> None:
     """Complete the symmetric front S, given its last block and zeros in the panel's columns."""
-    for b in range(L.shape[1], 0, -_WIDE):
-        a = max(b - _WIDE, 0)
-        _reach_down(S[a:, a:], L[a:, a:b])
-        # What remains is the same problem on the diagonal block, in narrower blocks.
-        for d in range(b, a, -_NARROW):
-            c = max(d - _NARROW, a)
-            _reach_down(S[c:b, c:b], L[c:b, c:d])
-            for j in range(d - 1, c - 1, -1):
-                scale = 1 / L[j, j]
-                for i in range(d - 1, j - 1, -1):
-                    total = S[i, j] + (scale if i == j else 0.0)
-                    for p in range(j + 1, d):
-                        total -= S[i, p] * L[p, j]
-                    S[i, j] = S[j, i] = total * scale
-
-
-@loop
-def _reach_down(S: Floats, L: Floats) -> None:
-    """Finish S[B, J] and its mirror image, and subtract S[J, B] L[B, J] from S[J, J]."""
-    size, k = L.shape
-    if size > k:
-        subtract_product(S[k:, :k], S[k:, k:], L[k:])
-        divide(S[k:, :k], L[:k])
-        for i in range(k, size):
-            for j in range(k):
-                S[j, i] = S[i, j]
-        subtract_product(S[:k, :k], S[:k, k:], L[k:])
+    no, yes = np.bool_(False), np.bool_(True)
+    for b in range(L.shape[1], 0, -_BLOCK):
+        a = max(b - _BLOCK, 0)
+        SJJ, SBJ, SJB, LJJ, LBJ = (
+            S[a:b, a:b],
+            S[b:, a:b],
+            S[a:b, b:],
+            L[a:b, a:b],
+            L[b:, a:b],
+        )
+        for j in range(b - a):
+            SJJ[j, j] = 1.0
+        divide(SJJ, LJJ, yes)
+        subtract_product(SBJ, S[b:, b:], LBJ)
+        divide(SBJ, LJJ, no)
+        for i in range(len(SBJ)):
+            for j in range(b - a):
+                SJB[j, i] = SBJ[i, j]
+        subtract_product(SJJ, SJB, LBJ)
+        divide(SJJ, LJJ, no)

@@ -11,6 +11,7 @@ from gmrf._base.jit import loop
 from gmrf._base.matrices import symmetric_matrix
 from gmrf._base.threads import thread_map
 from gmrf._base.types import Floats, Ints, MatrixLike, Pattern, pattern_of
+from gmrf.factor._recycling import Recycler
 
 _CHUNK = 1 << 19  # entries for a thread to check at a time
 
@@ -24,6 +25,7 @@ class Template:
         # Where each diagonal entry is stored. One that is missing stops the factorization first.
         self.diagonal = np.zeros(Q.shape[0], np.int64)
         _find_diagonal(self.pattern, self.diagonal)
+        self.memory = Recycler(Q.nnz, "a copy of the matrix", "drop factors that are not in use")
 
     def matrix(self, values: Floats) -> csr_array:
         """Return the matrix with these values, without copying anything."""
@@ -35,11 +37,9 @@ class Template:
         """Return whether Q has just this pattern."""
         return _same(Q.indptr, self.indptr) and _same(Q.indices, self.indices)
 
-    def checked_values(
-        self, Q: MatrixLike, name: str, labels: NDArray[Any] | None, spare: Floats | None = None
-    ) -> Floats:
+    def checked_values(self, Q: MatrixLike, name: str, labels: NDArray[Any] | None) -> Floats:
         """Return a copy of the values of a caller's matrix, which must lie within the pattern."""
-        values = self.quick_values(Q, spare)
+        values = self.quick_values(Q)
         if values is not None:
             return values
         M = symmetric_matrix(Q, name, labels)
@@ -54,7 +54,7 @@ class Template:
             )
         return values
 
-    def quick_values(self, Q: Any, spare: Floats | None = None) -> Floats | None:
+    def quick_values(self, Q: Any) -> Floats | None:
         """Copy, in one pass, values that are finite, exactly symmetric and on just this pattern.
 
         Returns None for any other matrix, which then needs the full checks.
@@ -68,7 +68,7 @@ class Template:
         ):
             return None
         given, mirror = np.require(Q.data, requirements="CWE"), self._mirror
-        values = np.empty(size) if spare is None else spare
+        values = self.memory.take()
 
         def copy(a: int) -> bool:
             part = slice(a, a + _CHUNK)

@@ -1,0 +1,70 @@
+import os
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import gmrf
+from gmrf._base.random import standard_normal
+from gmrf._base.threads import blas_libraries, blas_threads, thread_map
+
+
+@pytest.fixture(autouse=True)
+def default_thread_count():
+    yield
+    gmrf.set_num_threads(None)
+
+
+def test_the_count_follows_affinity_then_the_environment_then_the_setting(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 2, 4}, raising=False)
+    for value, expected in [("", 3), ("2", 2), ("2,1", 2), ("16", 3), ("0", 3), ("many", 3)]:
+        monkeypatch.setenv("OMP_NUM_THREADS", value)
+        assert gmrf.get_num_threads() == expected
+    gmrf.set_num_threads(7)
+    assert gmrf.get_num_threads() == 7
+
+
+@pytest.mark.parametrize("count", [0, -1, 1.5, "2"])
+def test_a_bad_count_is_refused(count):
+    with pytest.raises(ValueError, match="thread count"):
+        gmrf.set_num_threads(count)
+
+
+def test_overlapping_limits_leave_blas_as_it_was_found():
+    with threadpool_limits(3, "blas"):
+        before = threadpool_info()
+        first, second = blas_threads(1), blas_threads(2)
+        first.__enter__()
+        second.__enter__()
+        assert {library.num_threads for library in blas_libraries()} == {1}
+        first.__exit__(None, None, None)
+        assert max(library.num_threads for library in blas_libraries()) == 2
+        second.__exit__(None, None, None)
+        assert threadpool_info() == before
+
+
+def test_an_error_stops_the_other_items():
+    gmrf.set_num_threads(2)
+    stop, begun, seen = threading.Event(), threading.Event(), []
+
+    def work(item):
+        if item == 0:
+            begun.wait(30)
+            raise KeyboardInterrupt
+        begun.set()
+        seen.append(stop.wait(30))
+
+    with pytest.raises(KeyboardInterrupt):
+        thread_map(work, range(2), stop)
+    assert seen == [True]
+
+
+def test_deviates_are_standard_and_do_not_depend_on_the_thread_count():
+    draws = []
+    for count in (1, 3):
+        gmrf.set_num_threads(count)
+        draws.append(standard_normal(np.random.default_rng(5), 700_000, 3))
+    assert np.array_equal(*draws)
+    assert np.unique(draws[0]).size == draws[0].size
+    assert np.abs(np.cov(draws[0].T) - np.eye(3)).max() < 5.5 * np.sqrt(2 / 700_000)

@@ -45,7 +45,7 @@ def fused(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Paste a short function into the kernels that call it. Unlike a `loop`, it may return views."""
+    """Paste a short function into its callers. Unlike a `loop`, it may return views."""
     return cast(F, numba.njit(inline="always")(function))
 
 

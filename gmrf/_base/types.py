@@ -10,6 +10,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Nodes: TypeAlias = NDArray[np.int32]
 Bools: TypeAlias = NDArray[np.bool_]
+Index: TypeAlias = int | np.int64  # Kernels widen an index that they pass on, to compile once.
 MatrixLike: TypeAlias = ArrayLike | sparray | spmatrix
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -26,4 +27,6 @@ class Pattern(NamedTuple):
 
 def pattern_of(A: csr_array) -> Pattern:
     """Return the pattern of A, sharing its memory where the types allow."""
-    return Pattern(np.require(A.indptr, np.int64, "CW"), np.require(A.indices, np.int32, "CW"))
+    return Pattern(
+        np.require(A.indptr, np.int64, ["C", "W"]), np.require(A.indices, np.int32, ["C", "W"])
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from gmrf._base import blas
 from gmrf._base.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED
 from gmrf._base.jit import fused, inline, loop
-from gmrf._base.types import Floats
+from gmrf._base.types import Floats, Index
 from gmrf.factor._strips import HEIGHT, MASKED_LOADS, entry, load, store
 
 # Where BLAS takes over: the multiplications in a product, and the columns of a triangle.
@@ -58,7 +58,7 @@ def _store_four(C: Floats, i: int, J: Any, strips: Any) -> None:
 
 
 @loop
-def _subtract_in_strips(C: Floats, A: Floats, B: Floats, slope: int) -> None:
+def _subtract_in_strips(C: Floats, A: Floats, B: Floats, slope: Index) -> None:
     """C -= A B, in each column j from about row `slope` × j down."""
     for j in range(0, C.shape[1], 4):
         J = _four(j, C.shape[1])
@@ -130,7 +130,7 @@ def subtract_gram(C: Floats, A: Floats) -> None:
 
 
 @loop
-def divide(X: Floats, L: Floats, transposed: bool) -> None:
+def divide(X: Floats, L: Floats, transposed: bool | np.bool_) -> None:
     """X = X inv(L), or X inv(L') if `transposed`, for lower triangular L."""
     m, k = X.shape
     if k > _WIDE and (m > _FLAT or transposed):

@@ -262,8 +262,8 @@ def factorize(
 ) -> Factor:
     """Factorize a matrix as `symmetric_matrix` returns it, adopting it with no check or copy.
 
-    The analysis of `like` serves if Q lies within its pattern. `name` and `labels` are for messages.
-    `always_estimate` looks for near singularity even where the pivots show none.
+    The analysis of `like` serves if Q lies within its pattern. Messages use `name` and
+    `labels`. `always_estimate` looks for near singularity even where the pivots show none.
     """
     analysis, values = None, Q.data
     if like is not None and like._analysis.template.shape == Q.shape:

@@ -10,10 +10,12 @@ import operator
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numba.np.arrayobj import populate_array
+
+intrinsic: Any = extending.intrinsic  # Its type hints count the typing context as an argument.
 
 try:
     _FEATURES = binding.get_host_cpu_features()
@@ -134,7 +136,7 @@ def _define(operation: Any, instruction: str) -> None:
 
     apply = intrinsic(lambda typing, a, b: (_STRIP(a, b), generate))
 
-    @overload(operation, jit_options={"_nrt": False})
+    @overload(operation, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
     def _(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         if a == _STRIP and b in (_STRIP, types.float64):
             return lambda a, b: apply(a, b)

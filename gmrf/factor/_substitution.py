@@ -12,7 +12,7 @@ dense matrix with a column for each node, on which these formulas act transposed
 import numpy as np
 
 from gmrf._base.jit import inline, loop
-from gmrf._base.types import Floats, Nodes
+from gmrf._base.types import Floats, Index, Nodes
 from gmrf.factor._dense import divide, subtract_product
 from gmrf.factor._schedule import ELIMINATE
 from gmrf.factor._strips import HEIGHT, load, matrix, store
@@ -20,7 +20,7 @@ from gmrf.factor._supernodes import Supernodes, panel_of, shape_of
 
 
 @inline
-def _nodes_of(tree: Supernodes, s: int) -> tuple[Nodes, Nodes]:
+def _nodes_of(tree: Supernodes, s: Index) -> tuple[Nodes, Nodes]:
     J = tree.node[tree.column_start[s] : tree.column_start[s + 1]]
     return J, tree.rows[tree.row_start[s] : tree.row_start[s + 1]]
 

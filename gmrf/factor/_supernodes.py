@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmrf._base.jit import inline, loop
-from gmrf._base.types import Floats, Ints, Nodes, Pattern
+from gmrf._base.types import Floats, Index, Ints, Nodes, Pattern
 from gmrf.factor._strips import matrix
 from gmrf.reordering._elimination import Elimination, find_postorder
 
@@ -41,14 +41,14 @@ class Assembly(NamedTuple):
 
 
 @inline
-def shape_of(tree: Supernodes, s: int) -> tuple[int, int]:
+def shape_of(tree: Supernodes, s: Index) -> tuple[int, int]:
     """Return the number of columns of a supernode, and of rows below them."""
     k = tree.column_start[s + 1] - tree.column_start[s]
     return k, tree.row_start[s + 1] - tree.row_start[s]
 
 
 @inline
-def panel_of(tree: Supernodes, panels: Floats, s: int) -> Floats:
+def panel_of(tree: Supernodes, panels: Floats, s: Index) -> Floats:
     """Return the (k + m) × k panel of a supernode. Entries above its diagonal mean nothing."""
     k, m = shape_of(tree, s)
     return matrix(panels, tree.panel_start[s], k + m, k, k + m)
@@ -87,7 +87,7 @@ def find_supernodes(permutation: Nodes, columns: Elimination) -> Supernodes:
 
 @loop
 def _merge_columns(parent: Nodes, counts: Nodes, width: Nodes, top: Nodes) -> None:
-    """Set top[j] to the last column of j's supernode, and `width` there to its number of columns."""
+    """Set top[j] to the last column of j's supernode, and `width` there to its column count."""
     n = parent.size
     # A column whose rows are its parent's joins it for free; but only one child can.
     for j in range(n):

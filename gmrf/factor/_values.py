@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from gmrf._base.jit import loop
 from gmrf._base.matrices import symmetric_matrix
 from gmrf._base.threads import thread_map
-from gmrf._base.types import Floats, Ints, MatrixLike, Pattern, pattern_of
+from gmrf._base.types import Floats, Index, Ints, MatrixLike, Pattern, pattern_of
 from gmrf.factor._recycling import Recycler
 
 _CHUNK = 1 << 19  # entries for a thread to check at a time
@@ -67,7 +67,7 @@ class Template:
             and _same(Q.indptr, self.indptr)
         ):
             return None
-        given, mirror = np.require(Q.data, requirements="CWE"), self._mirror
+        given, mirror = np.require(Q.data, requirements=["C", "W", "E"]), self._mirror
         values = self.memory.take()
 
         def copy(a: int) -> bool:
@@ -84,7 +84,7 @@ class Template:
             return M.data, None
         values = np.zeros(self.indices.size)
         i, j = _embed(pattern_of(M), M.data, self.pattern, values)
-        return values, None if i < 0 else (i, j)
+        return values, None if i < 0 else (i, int(j))
 
     @cached_property
     def _mirror(self) -> NDArray[np.uint32]:
@@ -115,7 +115,7 @@ def _copy_if_symmetric(given: Floats, part: Floats, mirror: np.ndarray, copy: Fl
 
 
 @loop
-def _embed(inner: Pattern, given: Floats, outer: Pattern, values: Floats) -> tuple[int, int]:
+def _embed(inner: Pattern, given: Floats, outer: Pattern, values: Floats) -> tuple[int, Index]:
     for i in range(inner.indptr.size - 1):
         q, end = outer.indptr[i], outer.indptr[i + 1]
         for p in range(inner.indptr[i], inner.indptr[i + 1]):

@@ -24,7 +24,7 @@ def threads(request):
 
 
 def lattice_spectrum(shape, ridge):
-    """The log determinant and the variances of the Laplacian plus a ridge, from its cosine basis."""
+    """The log determinant and variances of the Laplacian plus a ridge, from its cosine basis."""
     eigenvalues = ridge + sum(np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(m) / m) for m in shape)))
     variances = 1 / eigenvalues
     for m in shape:

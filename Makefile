@@ -1,0 +1,50 @@
+# Each target builds the environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL := PYTHON=$(PYTHON) bash .ci/install
+# One BLAS thread for each test process; tests of threading set their own counts.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+.PHONY: demo test lint docs bench test-bounds test-oldest test-cholmod-0.5 clean
+
+demo:  ## Denoise a photograph, and draw it with its standard deviations in out/
+	$(INSTALL) $(VENV) -e ".[plot]"
+	$(BIN)/python examples/denoise_photograph.py
+
+test:  ## ruff, mypy, the order of the layers, and pytest
+	$(INSTALL) --system $(VENV) -e ".[plot,dask]" --group test --group lint
+	$(MAKE) --no-print-directory lint
+	$(PYTEST)
+
+lint:
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs:  ## The manual as a site, in site/
+	$(INSTALL) $(VENV) -e . --group docs
+	$(BIN)/mkdocs build --strict
+
+bench:  ## The tables of docs/performance.md
+	$(INSTALL) --system .venv-bench -e ".[dask]" --group bench
+	.venv-bench/bin/python benchmarks/peers.py
+	.venv-bench/bin/python benchmarks/sampler_step.py
+	.venv-bench/bin/python benchmarks/scaling.py
+
+test-bounds:  ## The tests, with every index in the kernels checked
+	$(INSTALL) --system $(VENV) -e ".[plot,dask]" --group test
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$$cache $(PYTEST)
+
+test-oldest: VENV = .venv-oldest
+test-oldest:  ## The tests, on the lowest versions that pyproject.toml allows
+	$(INSTALL) --system $(VENV) -e ".[plot,dask]" --group test $$($(PYTHON) .ci/oldest.py)
+	$(PYTEST)
+
+test-cholmod-0.5:  ## The CHOLMOD tests on scikit-sparse 0.5, in a Debian 13 tree (as root)
+	PYTHON=$(PYTHON) bash .ci/cholmod-0.5
+
+clean:
+	rm -rf .venv .venv-* out site dist

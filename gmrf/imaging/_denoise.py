@@ -1,6 +1,7 @@
 """The public `denoise`: check the arguments, and treat each channel on its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmrf._base.checks import floats, one_of, positive, scalar
+from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Bools, Floats
 from gmrf.factor._sharing import shared_analyses
@@ -144,7 +146,7 @@ def denoise(
     models = [Model(prior, delta, sd, t, c, tau_prior) for sd, t, c in choices]
 
     mean, sd, found = np.empty(pixels.shape), np.empty(pixels.shape), []
-    with showing_progress(progress), shared_analyses():
+    with showing_progress(progress), shared_analyses(), _in_terms_of_images():
         for c in steps(range(layout.channels), "channels"):
             y = layout.split(pixels)[c].astype(float, order="C")
             layout.split(mean)[c], layout.split(sd)[c], params = method(
@@ -154,6 +156,17 @@ def denoise(
     names = ["noise_sd"] * (not counts) + ["tau"] + ["coupling"] * layout.is_stack
     values = {name: layout.join([params[name] for params in found]) for name in names}
     return Denoised(mean, sd, values | ({"delta": delta} if prior == "car" else {}))
+
+
+@contextmanager
+def _in_terms_of_images() -> Iterator[None]:
+    try:
+        yield
+    except NotPositiveDefiniteError as error:
+        raise NotPositiveDefiniteError(
+            "the observed pixels are lost in rounding beside the prior: lower tau or coupling "
+            "if you gave them, or crop away gaps that are thousands of pixels wide"
+        ) from error
 
 
 def _real_array(image: ArrayLike) -> np.ndarray:

@@ -49,7 +49,7 @@ def direct_moments(problem: Problem, variances: bool, pinned: Bools | None = Non
     S, w = problem.prior.matrix(shape), problem.weights.ravel()
     if pinned is not None:
         w = np.where(pinned.ravel(), _PIN * S.diagonal(), w)
-    factor = _factorize(S, w)
+    factor = _factorize(S, w, check=variances and pinned is None)
     mean = factor.solve(w * problem.y.ravel()).reshape(shape)
     if not variances:
         return Moments(mean, np.zeros(shape))
@@ -69,6 +69,7 @@ def direct_terms(y: Floats, observed: Bools, prior: Stationary) -> Terms:
     )
 
 
-def _factorize(S: csr_array, w: Floats) -> Factor:
+def _factorize(S: csr_array, w: Floats, check: bool = False) -> Factor:
     S.sort_indices()
-    return factorize(S + diags_array(w, format="csr"))
+    # A wide hole can be ill conditioned without any small pivot.
+    return factorize(S + diags_array(w, format="csr"), always_estimate=check)

@@ -32,20 +32,21 @@ def edge_strength(smooth: Stationary, frames: int) -> float:
 
 def reweight(
     start: Floats,
+    observed: Bools,
     solve: Callable[[Weighted, bool], Moments],
     noise_sd: float,
-    strength: float,
+    strength: float | Floats,
     coupling: float,
 ) -> Moments:
     """Alternate between the weights and `solve(prior, with_variances)`."""
     mean = start
     for remaining in steps(range(ROUNDS - 1, -1, -1), "reweighting"):
-        prior = edge_weights(mean / noise_sd, strength, coupling)
+        prior = edge_weights(mean / noise_sd, observed, strength, coupling)
         mean, variances = solve(prior, remaining == 0)
     return Moments(mean, variances)
 
 
-def edge_weights(x: Floats, strength: float, coupling: float) -> Weighted:
+def edge_weights(x: Floats, observed: Bools, strength: float | Floats, coupling: float) -> Weighted:
     """Give each edge the mean of strength / |∇x| at its ends, for x in units of the noise.
 
     |∇x|² at a pixel is half the sum of the squared differences along its edges. Those between
@@ -57,6 +58,8 @@ def edge_weights(x: Floats, strength: float, coupling: float) -> Weighted:
     for axis in (axis for axis in range(3) if x.shape[axis] > 1):
         forward = scales[axis] / 2 * np.diff(x, axis=axis, append=x.take([-1], axis)) ** 2
         squares += forward + np.roll(forward, 1, axis)
+    # A hole is filled in smoothly for want of data. Taken for flat, it would get the smallest sd.
+    squares[~observed] += squares[observed].mean()
     weights = strength / np.sqrt(squares)
     return Weighted(
         tuple(scale / 2 * (weights + np.roll(weights, -1, a)) for a, scale in enumerate(scales))

@@ -56,12 +56,13 @@ def denoise_gaussian(image: Floats, observed: Bools, model: Model) -> Estimate:
         given = replace(given, tau=None, noise_var=given.noise_var or flat_noise_var(y, observed))
     prior, noise_var = tune(y, observed, model.family, given)
     unit_sd, coupling = noise_var**0.5, prior.weights[0]
-    noise_sd = model.noise_sd or unit_sd * scale
+    noise_sd = unit_sd * scale
     mean, variances = moments(Problem(y, weights, prior), variances=model.prior != "edges")
     if model.prior == "edges":
         tau = model.tau or edge_strength(prior, len(y)) / noise_sd
         mean, variances = reweight(
             mean,
+            observed,
             lambda S, last: moments(Problem(y, weights, S), last),
             unit_sd,
             tau * noise_sd,
@@ -69,7 +70,7 @@ def denoise_gaussian(image: Floats, observed: Bools, model: Model) -> Estimate:
         )
     else:
         tau = model.tau or prior.strength / noise_sd / noise_sd
-    params = {"noise_sd": noise_sd, "tau": tau, "coupling": coupling}
+    params = {"noise_sd": model.noise_sd or noise_sd, "tau": tau, "coupling": coupling}
     return Estimate(mean * scale + offset, np.sqrt(variances) * noise_sd, params)
 
 
@@ -78,9 +79,12 @@ def rescaled(model: Model, scale: float) -> Given:
     shape, rate = WEAK_GAMMA if model.prior == "car" else (1.0, 0.0)
     if model.tau_prior:
         shape, rate = model.tau_prior[0], model.tau_prior[1] / scale / scale
-    # Noise below the data's rounding errors acts like noise of their size.
-    noise_var = model.noise_sd and max(model.noise_sd / scale, 1e-16) ** 2
-    return Given(noise_var, model.tau and model.tau * scale * scale, model.coupling, shape, rate)
+    # Less noise than this would be lost among the rounding errors of the fit.
+    noise_var = model.noise_sd and max(model.noise_sd / scale, 1e-12) ** 2
+    tau = model.tau and model.tau * scale * (1 if model.prior == "edges" else scale)
+    if tau is not None and not 1e-100 < tau < 1e100:
+        raise ValueError(f"tau = {model.tau:g} is out of all proportion to the image's values")
+    return Given(noise_var, tau, model.coupling, shape, rate)
 
 
 def _without_noise(value: float, observed: Bools, model: Model) -> Estimate:

@@ -16,6 +16,8 @@ from gmrf.imaging._tuning import refine, tune
 if TYPE_CHECKING:
     from gmrf.field import GMRF
 
+_OFFSET = 3 / 8
+
 
 def denoise_poisson(counts: Floats, observed: Bools, model: Model) -> Estimate:
     """Return the expected counts at the mode of x, and their sd to first order in x."""
@@ -28,12 +30,17 @@ def denoise_poisson(counts: Floats, observed: Bools, model: Model) -> Estimate:
     given = replace(rescaled(model, 1.0), noise_var=1 / level, tau=None if edges else model.tau)
     prior, _ = tune(np.where(observed, counts / level - 1, 0), observed, model.family, given)
     laplace = _Laplace(np.where(observed, counts, np.nan), level, proper=model.prior == "car")
-    prior = refine(prior, given, len(counts), laplace.terms)
+    prior = refine(prior, given, observed, laplace.terms)
     x, variances = laplace.moments(prior, not edges)
     coupling = prior.weights[0]
     if edges:
-        tau = model.tau or edge_strength(prior, len(counts)) / noise_sd
-        x, variances = reweight(x, laplace.moments, noise_sd, tau * noise_sd, coupling)
+        # The prior must hold against the pull of the noise, which grows as the root of the expected
+        # count. Where that is tiny, a single count still pulls with 1, hence the offset.
+        usual, local = np.sqrt(level + _OFFSET), np.sqrt(level * np.exp(x) + _OFFSET)
+        tau = model.tau or edge_strength(prior, len(counts)) * usual
+        x, variances = reweight(
+            x, observed, laplace.moments, noise_sd, tau * noise_sd * local / usual, coupling
+        )
     else:
         tau = model.tau or prior.strength * level
     mean = level * np.exp(x)

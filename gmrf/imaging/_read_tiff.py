@@ -31,6 +31,8 @@ def read_tiff(path: Path) -> Picture:
         frames, rows, columns, samples = _four_axes(axes, shape)
         check_size(frames * len(series), rows, columns, samples)
         check_size(1, page.tilelength * page.tiledepth, page.tilewidth, samples)
+        if len(page.dataoffsets) < prod(page.chunked):  # tifffile would leave the rest black
+            raise ValueError("it is damaged (some of its strips or tiles are missing)")
         order = sorted(
             range(len(axes)), key=lambda i: {"Y": 1, "X": 2, "C": 3, "S": 4}.get(axes[i], 0)
         )
@@ -70,7 +72,7 @@ def _grey_or_rgb(stored: np.ndarray, page: Any, has_alpha: bool) -> np.ndarray:
     elif page.photometric == _PALETTE:
         # The table has 16 bits, of which the first 8 count. Some writers fill only the last 8.
         table = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
-        color = table.astype(np.uint8)[color[..., 0] % len(table)]
+        color = table.astype(np.uint8)[color[..., 0]]
     elif page.photometric == _CMYK:
         color = ((white - color[..., :3]) * (1 - color[..., 3:4] / white)).astype(stored.dtype)
     elif page.photometric == _YCBCR and page.compression in (6, 7):

@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from gmrf._base.errors import holding_warnings
+from gmrf._base.errors import NotPositiveDefiniteError, holding_warnings
 from gmrf._base.types import Bools, Floats
 from gmrf.imaging import _posterior
 from gmrf.imaging._evidence import block_evidence, cost, exact_evidence, rough_evidence
@@ -37,7 +37,7 @@ class Given:
 
 def tune(y: Floats, observed: Bools, family: Stationary, given: Given) -> tuple[Stationary, float]:
     """Return the best prior of the family, in units of the noise's precision, and σ²."""
-    search = _Search(family, given, frames=len(y))
+    search = _Search(family, given, observed)
     if not search.free.any():
         return search.prior(np.empty(0)), given.noise_var or 0.0
     # Two parameters take more evaluations than one.
@@ -52,13 +52,13 @@ def tune(y: Floats, observed: Bools, family: Stationary, given: Given) -> tuple[
     prior = search.prior(descend(guide, scan(guide, search.bounds), search.bounds, last_step=1e-3))
     exact = cache(exact)
     if work > _CHEAP:
-        prior = refine(prior, given, len(y), exact)
-    return prior, search.noise_var(prior, exact)
+        prior = refine(prior, given, observed, exact)
+    return prior, float(search.noise_var(prior, exact))
 
 
-def refine(prior: Stationary, given: Given, frames: int, evidence: Evidence) -> Stationary:
+def refine(prior: Stationary, given: Given, observed: Bools, evidence: Evidence) -> Stationary:
     """Return the best prior near a good one, under evidence that is costly to evaluate."""
-    search = _Search(prior, given, frames)
+    search = _Search(prior, given, observed)
     if not search.free.any():
         return prior
     start = np.log([prior.strength, prior.weights[0]])[search.free]
@@ -69,22 +69,25 @@ def refine(prior: Stationary, given: Given, frames: int, evidence: Evidence) -> 
 class _Search:
     """The posterior of a point that holds log λ and log coupling, or those that are not given."""
 
-    def __init__(self, family: Stationary, given: Given, frames: int) -> None:
+    def __init__(self, family: Stationary, given: Given, observed: Bools) -> None:
         self.family, self.given = family, given
         self.free = np.array(
-            [not (given.noise_var and given.tau), frames > 1 and given.coupling is None]
+            [not (given.noise_var and given.tau), len(observed) > 1 and given.coupling is None]
         )
         self.fixed = np.array([(given.noise_var or 1) * (given.tau or 1), given.coupling or 1])
-        # For data of unit size, tau is at least 1e-3 and σ² at least 1e-12.
-        least = 1e-3 * given.noise_var if given.noise_var else 1e-12 * (given.tau or np.inf)
-        self.bounds = np.log([(min(STRENGTHS[0], least), STRENGTHS[1]), COUPLINGS])[self.free]
+        if given.tau:  # For data of unit size, σ² lies between these.
+            least, most, self.ceiling = 1e-12 * given.tau, 4 * given.tau, np.inf
+        else:  # Likewise, tau is above 1e-3.
+            least = min(STRENGTHS[0], 1e-3 * (given.noise_var or 1))
+            most = self.ceiling = STRENGTHS[1] * float(observed.mean())
+        self.bounds = np.log([(least, most), COUPLINGS])[self.free]
 
     def prior(self, point: Floats) -> Stationary:
         values = self.fixed.astype(float)
         values[self.free] = np.exp(point)
         strength, coupling = values.tolist()
-        if self.free[0]:  # Both at their limits would drown the data in rounding errors.
-            strength = min(strength, STRENGTHS[1] / max(coupling, 1) ** self.family.order)
+        # Both at their limits would drown the data in rounding errors.
+        strength = min(strength, self.ceiling / max(coupling, 1) ** self.family.order)
         return replace(self.family, strength=strength, weights=(coupling, *self.family.weights[1:]))
 
     def noise_var(self, prior: Stationary, evidence: Evidence) -> float:
@@ -100,8 +103,11 @@ class _Search:
     def deviance(self, evidence: Evidence, point: Floats) -> float:
         """Return -2 log(p(y | tau, σ²) p(tau)), less a constant."""
         prior = self.prior(point)
-        with holding_warnings():  # A trial far from the answer may be ill conditioned.
-            terms = evidence(prior)
+        try:  # A trial far from the answer may be ill conditioned.
+            with holding_warnings():
+                terms = evidence(prior)
+        except NotPositiveDefiniteError:
+            return 1e100  # Differences of this stay finite.
         noise_var = self.noise_var(prior, lambda _: terms)
         tau = prior.strength / noise_var
         fit = terms.logdet + terms.freedom * np.log(noise_var) + terms.quadratic / noise_var

@@ -1,15 +1,22 @@
 """The models written out as dense matrices, and small noisy pictures to try them on."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import minimize
 
 from tests.helpers import lattice_laplacian
 
 
+@cache
+def laplacian(*shape):
+    return lattice_laplacian(*shape).toarray()
+
+
 def precision(shape, prior="smooth", tau=1.0, coupling=1.0, delta=0.9999, **_):
     frames, rows, columns = (1, *shape)[-3:]
-    R = lattice_laplacian(rows, columns).toarray()
-    between = coupling * np.kron(lattice_laplacian(frames).toarray(), np.eye(len(R)))
+    R = laplacian(rows, columns)
+    between = coupling * np.kron(laplacian(frames), np.eye(len(R)))
     if prior == "car":
         W = np.diag(np.diag(R)) - R
         return tau * (np.kron(np.eye(frames), np.eye(len(R)) - delta / 4 * W) + between)

@@ -54,11 +54,12 @@ def test_the_exact_likelihood_gives_the_dense_laplace_approximation():
     assert result.params == pytest.approx(best, rel=0.05)
 
 
-def test_the_exact_likelihood_does_better_than_square_roots_on_low_counts():
-    truth = 0.15 * waves(64, 64, length=6) ** 2
+@pytest.mark.parametrize("prior", ["smooth", "edges"])
+def test_the_exact_likelihood_finds_a_faint_source_and_keeps_the_total_count(prior):
+    truth = 0.01 + 0.6 * np.exp(-(np.hypot(*np.ogrid[-24:24, -24:24]) ** 2) / 100)
     y = np.random.default_rng(0).poisson(truth)
-    exact, roots = (denoise(y, noise=noise).mean for noise in ("poisson-exact", "poisson"))
-    assert np.std(exact - truth) < np.std(roots - truth)
+    exact = denoise(y, prior=prior, noise="poisson-exact").mean
+    assert np.std(exact - truth) < np.std(y - truth) / 4
     assert exact.sum() == pytest.approx(y.sum())
 
 

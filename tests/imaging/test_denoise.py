@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tqdm
 
-from gmrf import denoise
+from gmrf import AccuracyWarning, denoise
 from gmrf.imaging import _steps
 from tests.helpers import assert_close
 from tests.imaging.dense import noisy, waves
@@ -84,6 +84,23 @@ def test_a_smooth_image_without_noise_is_kept(prior):
     assert_close(denoise(y, prior=prior).mean, y, 2e-3)
 
 
+def test_a_huge_tau_leaves_all_the_variation_to_the_noise():
+    y = noisy(9, 9)
+    assert denoise(y, tau=1e30).params["noise_sd"] == pytest.approx(y.std(ddof=1), rel=1e-3)
+
+
+def test_a_negligible_noise_interpolates():
+    y = noisy(9, 9, missing=0.2)
+    assert_close(denoise(y, noise_sd=1e-30).sd, denoise(y, noise_sd=1e-7).sd, 1e-3)
+
+
+def test_a_gap_too_wide_for_the_digits_warns():
+    y = noisy(1, 6000)
+    y[0, 500:5500] = np.nan
+    with pytest.warns(AccuracyWarning):
+        denoise(y)
+
+
 def test_one_pixel_needs_its_noise_given():
     with pytest.warns(UserWarning, match="give noise_sd"):
         assert denoise([[3.0]]).mean == 3
@@ -134,6 +151,8 @@ def test_a_lost_frame_is_filled_in_from_its_neighbors(prior):
         (np.eye(2), {"noise": "poisson", "noise_sd": 1}, "cannot be given"),
         (np.eye(2), {"noise_sd": 0}, "must be positive"),
         (np.eye(2), {"tau": np.nan}, "must be finite"),
+        (np.eye(2), {"tau": 1e300}, "out of all proportion"),
+        (np.eye(3), {"tau": 1e20, "noise_sd": 1, "mask": np.tri(3)}, "lower tau"),
         (np.eye(2), {"tau": [1, 2]}, "one for each channel"),
         (np.eye(2), {"coupling": 1}, "this is one image"),
         (np.eye(2), {"delta": 0.9}, "belong to prior='car'"),

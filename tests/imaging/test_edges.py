@@ -30,13 +30,21 @@ def test_mean_and_sd_are_those_of_four_dense_reweightings():
     y, noise_sd, tau = noisy(5, 6, missing=0.1), 0.3, 2.0
     nodes = np.eye(y.size).reshape(*y.shape, -1)
     D = np.vstack([np.diff(nodes, axis=axis).reshape(-1, y.size) for axis in (0, 1)])
-    mean = denoise(y, noise_sd=noise_sd).mean
+    mean, missing = denoise(y, noise_sd=noise_sd).mean, np.isnan(y.ravel())
     for _ in range(4):
-        gradient = np.sqrt(abs(D).T @ (D @ mean.ravel()) ** 2 / 2 + (0.02 * noise_sd) ** 2)
+        squares = abs(D).T @ (D @ mean.ravel()) ** 2 / 2 + (0.02 * noise_sd) ** 2
+        gradient = np.sqrt(squares + missing * squares[~missing].mean())
         mean, sd = posterior(y, D.T * (abs(D) @ (tau / gradient) / 2) @ D, noise_sd)
     result = denoise(y, prior="edges", noise_sd=noise_sd, tau=tau)
     assert_close(result.mean, mean, 1e-6)
     assert_close(result.sd, sd, 1e-6)
+
+
+def test_a_hole_is_less_certain_than_what_is_seen():
+    y = noisy(50, 50, length=8)
+    y[20:36, 20:36] = np.nan
+    sd = denoise(y, prior="edges").sd
+    assert sd[22:34, 22:34].min() > np.quantile(sd[~np.isnan(y)], 0.95)
 
 
 def test_the_noise_is_measured_apart_from_texture_padding_and_holes():

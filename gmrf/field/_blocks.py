@@ -143,7 +143,7 @@ def complement(V: csr_array) -> csr_array:
         W = svd(csr_array((V.data, (piece, V.indices)), (piece.max() + 1, width)), -1)[2]
         return stacked([complement(W), complement(V @ W.T) @ W])
     untouched = np.flatnonzero(np.bincount(V.indices, minlength=width) == 0)[:, None]
-    pieces = [(np.ones(untouched.shape), untouched)]
+    pieces: list[tuple[Floats, Ints]] = [(np.ones(untouched.shape), untouched)]
     for _, columns, values in found:
         r, c = values.shape[1:]
         rest = np.linalg.qr(values.mT, mode="complete").Q.mT[:, r:]

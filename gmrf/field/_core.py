@@ -8,7 +8,6 @@ rest of Q is positive definite. The field is that pinned one plus any flat direc
 
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.sparse import csr_array
 from gmrf._base.checks import node_name, one_of
 from gmrf._base.errors import NotPositiveDefiniteError, holding_warnings, warn
 from gmrf._base.jit import loop
+from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints, Pattern, pattern_of
 from gmrf.factor._analysis import BACKENDS
 from gmrf.factor._definite import _smallest_eigenvalue
@@ -74,12 +74,25 @@ class Core:
 
     def changed(self, **changes: Any) -> "Core":
         """Return a core that differs as given, and may use the same analysis."""
-        return replace(self, **{"determinant": None, **changes})
+        changes.setdefault("determinant", None)
+        return replace(self, **changes)
 
     @property
     def rank(self) -> int:
         """The number of directions that are neither fixed nor flat."""
         return self.Q.shape[0] - self.fixed.size - self.flat.dimension
+
+    @property
+    def is_mostly_fixed(self) -> bool:
+        """Whether what is left of the graph is worth an analysis of its own."""
+        return 2 * self.fixed.size > self.Q.shape[0]
+
+    def with_fixed(self, fixed: Ints) -> "Core":
+        """Return the core with more nodes fixed."""
+        core = self.changed(fixed=fixed, flat=self.flat.vanishing_at(fixed))
+        if core.is_mostly_fixed:
+            core.like = None
+        return core
 
     def adopt(self, factor: Factor) -> None:
         """Compute with a given factor of Q."""
@@ -106,7 +119,7 @@ class Core:
         factor = self.inverse.factor
         return self.like or factor
 
-    @cached_property
+    @lazy
     def covariance(self) -> Covariance:
         """The pseudo-inverse: the pinned field, less its projection on the flat directions."""
         if not self.flat.dimension:
@@ -114,7 +127,7 @@ class Core:
         log_det = -2 * self.flat.pins(self.Q).log_det
         return Correction(self.inverse, *self.flat.operators, None, log_det)
 
-    @cached_property
+    @lazy
     def log_det(self) -> float:
         """The sum of the logarithms of the positive eigenvalues of Q over the free nodes."""
         if self.determinant is None:
@@ -138,66 +151,72 @@ class Core:
         return np.einsum("ij,ij->j", X, self.Q @ X)
 
     def _invert(self, held: Ints) -> Inverse:
-        K, like = self.Q, self.like
-        is_held = np.zeros(K.shape[0], bool)
-        if held.size:
-            is_held[held] = True
-            K = _cut_loose(K, is_held)
-        if 2 * self.fixed.size > is_held.size:  # What is left is worth an analysis of its own.
-            K, like = nonzeros(K), None
+        K = _cut_loose(self.Q, held) if held.size else self.Q
+        if self.is_mostly_fixed:
+            K = nonzeros(K)
         if not self.squares:
-            return Inverse(self._factorize(K, like, self.options.was_intrinsic), held)
+            return Inverse(self._factorize(K, self.options.was_intrinsic), held)
         try:
             with holding_warnings():
-                factor = self._factorize(K, like, False)
+                factor = self._factorize(K, False)
             if _least_eigenvalue(factor, K) > _FOR_CHOLESKY:
                 return Inverse(factor, held)
         except NotPositiveDefiniteError:
             pass
-        rotated = rotate(self.squares, K, is_held)
+        rotated = rotate(self.squares, K, held)
         if rotated is None:
-            return Inverse(self._factorize(K, self.like, True), held)
+            return Inverse(self._factorize(K, True), held)
         if (least := _least_eigenvalue(rotated.factor, K)) < _FOR_ROTATIONS:
             digits = max(int(np.log10(np.sqrt(least + 1e-300) / np.finfo(float).eps)), 0)
             warn(f"the precision is so ill-conditioned that results may have only {digits} digits")
         return Inverse(rotated.factor, held, rotated)
 
-    def _factorize(self, K: csr_array, like: Factor | None, always_estimate: bool) -> Factor:
+    def _factorize(self, K: csr_array, always_estimate: bool) -> Factor:
         ordering, backend, labels, was_intrinsic = self.options
         try:
             self.like = factor = factorize(
                 K,
                 ordering=ordering,
                 backend=backend,
-                like=like,
+                like=self.like,
                 labels=labels,
                 always_estimate=always_estimate,
             )
         except NotPositiveDefiniteError as error:
             if not was_intrinsic or error.node is None or K[error.node, error.node] < 0:
                 raise
-            raise NotPositiveDefiniteError(
-                f"the precision matrix is not positive definite at {node_name(error.node, labels)}"
-                f", even apart from its {self.flat.dimension:,} known flat directions. Either "
-                "null_space is incomplete (each connected component needs its own columns), or "
-                "the matrix is indefinite, or it is too ill-conditioned for double precision",
-                error.node,
-            ) from None
+            where = node_name(error.node, labels)
+            raise NotPositiveDefiniteError(_why_singular(where, self.flat), error.node) from None
         return factor
+
+
+def _why_singular(where: str, flat: Flat) -> str:
+    start = f"the precision matrix is not positive definite at {where}"
+    if not flat.dimension:
+        return (
+            f"{start}: it is indefinite, or what settles the flat directions of the prior is too "
+            "weak beside it to survive rounding"
+        )
+    return (
+        f"{start}, even apart from a null space of dimension {flat.dimension:,}. Either null_space "
+        "is incomplete (each connected component needs its own columns), or the matrix is "
+        "indefinite, or it is too ill-conditioned for double precision"
+    )
 
 
 def _least_eigenvalue(factor: Factor, K: csr_array) -> float:
     return _smallest_eigenvalue(factor._require_values(), np.sqrt(K.diagonal()))[0]
 
 
-def _cut_loose(Q: csr_array, held: Bools) -> csr_array:
+def _cut_loose(Q: csr_array, held: Ints) -> csr_array:
     """Return Q with the identity's rows and columns at the held nodes, on the same pattern."""
-    values = Q.data.copy()
-    if _clear(pattern_of(Q), held, values):
+    values, is_held = Q.data.copy(), np.zeros(Q.shape[0], bool)
+    is_held[held] = True
+    if _clear(pattern_of(Q), is_held, values):
         return with_data(Q, values)
-    nodes = np.flatnonzero(held)  # Some have no diagonal entry, so make room for one.
-    at = np.append(entry_rows(Q), nodes), np.append(Q.indices, nodes)
-    return _cut_loose(csr_array((np.append(Q.data, np.zeros(nodes.size)), at), Q.shape), held)
+    # Some have no diagonal entry, so make room for one.
+    at = np.append(entry_rows(Q), held), np.append(Q.indices, held)
+    return _cut_loose(csr_array((np.append(Q.data, np.zeros(held.size)), at), Q.shape), held)
 
 
 @loop

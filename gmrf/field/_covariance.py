@@ -6,11 +6,11 @@ each node, are C-contiguous, and are overwritten.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from gmrf._base.lazy import lazy
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
 from gmrf.field._blocks import Groups, linked
@@ -138,7 +138,7 @@ class Correction(Covariance):
             size = size + np.abs(added)
         return variances, size
 
-    @cached_property
+    @lazy
     def parts(self) -> Ints:
         parts, touched = self.parent.parts, abs(csr_array(self.G)) + abs(csr_array(self.gain.T))
         merged = linked(touched.indptr, parts[touched.indices], self.n)[2]

@@ -1,6 +1,5 @@
 """The directions along which an intrinsic field is flat, and what takes them away."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +7,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, issparse
 
 from gmrf._base.checks import floats, node_name
+from gmrf._base.lazy import lazy
 from gmrf._base.matrices import sparse_matrix
 from gmrf._base.types import Floats, Ints, MatrixLike
 from gmrf.field._blocks import complement, pivot_columns, svd
 from gmrf.field._plane import DEPENDENT
-from gmrf.field._sparse import Matrix, compact, nonzeros, selection, unit_rows, with_data
+from gmrf.field._sparse import Matrix, compact, in_order, nonzeros, selection, unit_rows, with_data
 
 _CANCELLED = 1e-15  # what rounding leaves of the product of two orthogonal unit vectors
 
@@ -43,7 +43,7 @@ class Flat:
     """A subspace, held as the orthonormal rows of a sparse k × n matrix N."""
 
     def __init__(self, N: csr_array, pins: Pins | None = None) -> None:
-        self.N, self.dimension, self._pins = N, N.shape[0], pins
+        self.N, self.dimension, self._pins = in_order(N), N.shape[0], pins
 
     @classmethod
     def spanned_by(cls, columns: MatrixLike | None, n: int) -> "Flat":
@@ -52,13 +52,13 @@ class Flat:
             return cls(csr_array((0, n)))
         return cls(svd(unit_rows(nonzeros(csr_array(columns.T)))[0], DEPENDENT)[2])  # type: ignore[union-attr]
 
-    @cached_property
+    @lazy
     def operators(self) -> tuple[Matrix, Matrix]:
         """N and N', each in the form that multiplies fastest."""
         N = compact(self.N)
         return N, compact(N.T)
 
-    @cached_property
+    @lazy
     def check(self) -> "NullCheck":
         """The test that another precision has these flat directions too."""
         return NullCheck(self.operators[1])
@@ -69,7 +69,8 @@ class Flat:
             self._pins = Pins(np.empty(0, np.int64), 0.0)
         if self._pins is None:
             diagonal = np.abs(Q.diagonal())
-            share = np.maximum(diagonal / (diagonal.max() or 1), 1e-200)
+            # Without the floor, noise at a strong node could outweigh a whole weak component.
+            share = np.maximum(diagonal / (diagonal.max() or 1), 1e-10)
             # Coarse weights keep the choice, and so the draws, from turning on rounding in Q.
             weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
             nodes, log_det = pivot_columns(with_data(self.N, self.N.data * weight[self.N.indices]))

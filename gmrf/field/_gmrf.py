@@ -1,16 +1,16 @@
 """The distribution: its public face, and the checks on what callers pass."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
-from gmrf._base.checks import floats, integer, node_name, positions, read_only, vector
+from gmrf._base.batches import draw_count, points
+from gmrf._base.checks import floats, node_name, positions, read_only, vector
 from gmrf._base.errors import warn
+from gmrf._base.lazy import lazy
 from gmrf._base.matrices import symmetric_matrix
-from gmrf._base.memory import require_memory
 from gmrf._base.random import generator, standard_normal
 from gmrf._base.types import Floats, MatrixLike, Seed
 from gmrf.factor import Factor
@@ -23,6 +23,7 @@ from gmrf.field._plane import Plane
 from gmrf.field._sparse import compact, entry_rows, nonzeros, selection, with_data
 from gmrf.field._summary import Summary, probabilities
 from gmrf.field._tilt import Tilt
+from gmrf.field._variances import variances_of
 from gmrf.graph import Graph
 from gmrf.graph._labels import label_array
 
@@ -91,7 +92,8 @@ class GMRF:
         if isinstance(Q, Factor):
             if not (isinstance(ordering, str) and ordering == "auto") or backend != "auto":
                 raise ValueError("a Factor has its own ordering and backend: leave these out")
-            M, backend = Q._matrix, Q.backend
+            # The band that suits Q need not suit what observations add to it.
+            M, backend = Q._matrix, "auto" if Q.backend == "band" else Q.backend
         else:
             M = symmetric_matrix(Q, _NAME, ids)
         n = M.shape[0]
@@ -241,10 +243,9 @@ class GMRF:
             Of shape (n,), or (size, n) if `size` is given.
         """
         law, n, source = self._law, self._mean.size, generator(rng)
-        m = 1 if size is None else integer(size, "size")
+        m = draw_count(size, n)
         if not m:
             return np.empty((0, n))
-        require_memory(8.0 * n * m, "that many draws", "take them in batches")
         X = standard_normal(source, n, m)
         noise = X[:0] if law.soft is None else standard_normal(source, law.soft.shape[0], m)
         X = law.covariance.draw(X, noise)
@@ -269,18 +270,14 @@ class GMRF:
         -------
         float, or ndarray of shape (m,)
         """
-        law, n, points = self._law, self._mean.size, floats(v, "v", copy=False)
-        if points.ndim not in (1, 2) or points.shape[-1] != n:
-            raise ValueError(f"v must have shape ({n},) or (m, {n}), not {points.shape}")
-        X = points.reshape(-1, n).T
-        density = law.log_constant - 0.5 * law.quadratic(
-            np.subtract(X, self._mean[:, None], order="C")
-        )
+        law, (rows, single) = self._law, points(v, self._mean.size, "v")
+        centered = np.subtract(rows.T, self._mean[:, None], order="C")
+        density = law.log_constant - 0.5 * law.quadratic(centered)
         if not law.plane.is_everything:
-            density[~law.plane.contains(X, self._scale)] = -np.inf
-        return density if points.ndim == 2 else float(density[0])
+            density[~law.plane.contains(rows.T, self._scale)] = -np.inf
+        return float(density[0]) if single else density
 
-    @cached_property
+    @lazy
     def _scale(self) -> Floats:
         """The size of ordinary values at each node, against which rounding is judged."""
         precision = self._law.core.Q.diagonal()
@@ -290,9 +287,9 @@ class GMRF:
         """Return each node's variance, by the Takahashi recursions and corrections of low rank."""
         return self._variances.copy()
 
-    @cached_property
+    @lazy
     def _variances(self) -> Floats:
-        return self._law.variances(None)
+        return variances_of(self._law, None)
 
     def linear_variances(self, B: MatrixLike) -> Any:
         """Return the variance of each entry of B x.
@@ -313,7 +310,7 @@ class GMRF:
         >>> round(GMRF([[2.0, -1.0], [-1.0, 1.0]]).linear_variances([1, -1]), 12)
         1.0
         """
-        variances = self._law.variances(linear_rows(B, self._mean.size, "B"))
+        variances = variances_of(self._law, linear_rows(B, self._mean.size, "B"))
         return float(variances[0]) if np.ndim(B) == 1 else variances
 
     def partial_correlations(self) -> csr_array:
@@ -456,7 +453,7 @@ class GMRF:
         like = old.factorized.analyzed
         template = like._analysis.template
         if (values := template.quick_values(Q)) is not None:
-            M = template.matrix(values)
+            M = with_data(core.Q, values) if template.matches(core.Q) else template.matrix(values)
         elif (M := symmetric_matrix(Q, _NAME, core.options.labels)).shape != (n, n):
             raise ValueError(f"{_NAME} must have shape ({n}, {n}), not {M.shape}")
         if core.flat.dimension:

@@ -1,11 +1,10 @@
 """The first link of every covariance: the inverse of Q with some nodes held at zero."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from gmrf._base.types import Floats, Ints
+from gmrf._base.lazy import lazy
+from gmrf._base.types import Bools, Floats, Ints
 from gmrf.factor import Factor
 from gmrf.field._covariance import Covariance
 from gmrf.field._sparse import entry_rows, nonzeros, with_data
@@ -38,7 +37,7 @@ class Inverse(Covariance):
         X = self.factor._solve_root(self._cleared(X))
         return np.einsum("ij,ij->j", X, X)
 
-    @cached_property
+    @lazy
     def _diagonal(self) -> Floats:
         rotated = self.rotated
         return self._cleared(rotated.variances() if rotated else self.factor.marginal_variances())
@@ -60,14 +59,14 @@ class Inverse(Covariance):
         variances[unknown] = self.quadratic_of_rows(B[unknown])
         return variances, np.maximum(size, variances)
 
-    @cached_property
+    @lazy
     def parts(self) -> Ints:
         from scipy.sparse.csgraph import connected_components
 
         return connected_components(nonzeros(self.factor._matrix), directed=False)[1]
 
 
-def _sums_over_pairs(B: csr_array, S: csr_array) -> tuple[Floats, np.ndarray]:
+def _sums_over_pairs(B: csr_array, S: csr_array) -> tuple[Floats, Bools]:
     """Return b' S b for each row b, and whether that needed an entry which S lacks."""
     row = entry_rows(B)
     partners = np.diff(B.indptr)[row]
@@ -75,4 +74,5 @@ def _sums_over_pairs(B: csr_array, S: csr_array) -> tuple[Floats, np.ndarray]:
     second = np.arange(first.size) + (B.indptr[row] + partners - np.cumsum(partners))[first]
     places = with_data(S, np.arange(1, S.nnz + 1))[B.indices[first], B.indices[second]]
     terms = B.data[first] * B.data[second] * S.data[places - 1]
-    return np.bincount(row[first], terms), np.bincount(row[first], places == 0) > 0
+    starts = np.searchsorted(first, B.indptr[:-1])
+    return np.add.reduceat(terms, starts), np.minimum.reduceat(places, starts) == 0

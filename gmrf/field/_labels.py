@@ -1,13 +1,13 @@
 """The labels of a field that is made of others, put together only if someone reads them."""
 
 from collections.abc import Callable
-from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gmrf._base.lazy import lazy
 from gmrf.graph._labels import packed
 
 
@@ -41,7 +41,7 @@ class CombinedLabels:
         """Return the combined labels, or None if no part has any."""
         return None if all(part.are_positions for part in parts) else cls(combine, parts)
 
-    @cached_property
+    @lazy
     def _array(self) -> NDArray[Any]:
         return packed(self.combine(*(part.listed() for part in self.parts)))
 

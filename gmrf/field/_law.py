@@ -16,28 +16,23 @@ What no row settles stays flat, and the covariance is orthogonal to it.
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gmrf._base.errors import warn
+from gmrf._base.batches import LOG_2PI
+from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats, Ints, MatrixLike
-from gmrf.field._blocks import whiten
 from gmrf.field._core import Core, Determinant, Options
-from gmrf.field._covariance import Correction, Covariance, Kriging, Release
+from gmrf.field._covariance import Correction, Covariance
 from gmrf.field._flat import Flat, Step
+from gmrf.field._kriging import krige, release
 from gmrf.field._plane import Plane
-from gmrf.field._sparse import Matrix, compact, dense, selection, stacked, with_data
+from gmrf.field._sparse import with_data
 from gmrf.field._squares import Squares
 
-_WELL_CONDITIONED = 1e4
-_PASSES = 5
-_DOUBTFUL = 1e-6  # A variance below this share of the terms that cancelled is computed again,
-_LOST = 1e-11  # and one below this share that cannot be is worth a warning.
-_BUDGET = 2e8  # nodes × right-hand sides for that
-_FEW = 64
+_MANY = 64  # constraints, from which it pays to keep them apart
 
 
 class Frame:
@@ -68,7 +63,7 @@ class Law:
         """Return the law on a plane within the present one."""
         core = self.core
         if plane.fixed.size > core.fixed.size:
-            core = core.changed(fixed=plane.fixed, flat=core.flat.vanishing_at(plane.fixed))
+            core = core.with_fixed(plane.fixed)
         return Law(core, Frame(plane, core.flat), self.soft)
 
     def scaled(self, tau: float) -> "Law":
@@ -85,27 +80,27 @@ class Law:
         )
         return Law(scaled, self.frame, None if self.soft is None else math.sqrt(tau) * self.soft)
 
-    @cached_property
+    @lazy
     def _hubs(self) -> Ints:
         """Find global nodes, such as an intercept, that link many otherwise separate constraints.
 
         They are held while those are applied, and released afterwards.
         """
         Q, tiers = self.core.Q, self.plane.tiers
-        if not tiers or tiers[0].shape[0] <= _FEW:
+        if not tiers or tiers[0].shape[0] <= _MANY:
             return np.empty(0, np.int64)
-        is_hub = (np.diff(Q.indptr) > max(_FEW, 2 * math.sqrt(Q.shape[0]))) & self.plane.free
+        is_hub = (np.diff(Q.indptr) > max(_MANY, 2 * math.sqrt(Q.shape[0]))) & self.plane.free
         is_hub[tiers[0].indices] = is_hub[self.core.flat.N.indices] = False
         return np.flatnonzero(is_hub & (2 * is_hub.sum() < tiers[0].shape[0]))
 
-    @cached_property
+    @lazy
     def factorized(self) -> Core:
         """The core whose factor the covariance starts from."""
         if not self._hubs.size:
             return self.core
         return self.core.changed(fixed=np.append(self.core.fixed, self._hubs))
 
-    @cached_property
+    @lazy
     def covariance(self) -> Covariance:
         """The covariance of the part orthogonal to `flat`."""
         if not self.steps:
@@ -117,9 +112,9 @@ class Law:
                     covariance, step.anchors, step.directions, step.anchor_mix, step.log_det
                 )
             if step.contrasts is not None:
-                covariance = _krige(covariance, step.contrasts, step.contrast_mix)
+                covariance = krige(covariance, step.contrasts, step.contrast_mix)
             if step is self.steps[0] and self._hubs.size:
-                covariance = _release(covariance, self.core, self._hubs)
+                covariance = release(covariance, self.core, self._hubs)
         return covariance
 
     @property
@@ -127,7 +122,7 @@ class Law:
         """Whether `log_constant` might still cost a factorization."""
         return "log_constant" not in vars(self) and not self.core.is_factorized
 
-    @cached_property
+    @lazy
     def log_constant(self) -> float:
         """The log density at the center."""
         if any(step.contrasts is not None for step in self.steps):
@@ -135,7 +130,7 @@ class Law:
         else:
             log_det = self.core.log_det + sum(step.log_det for step in self.steps)
         rank = self.plane.dimension - self.flat.dimension
-        return 0.5 * (log_det - rank * math.log(2 * math.pi)) if rank else 0.0
+        return 0.5 * (log_det - rank * LOG_2PI) if rank else 0.0
 
     def quadratic(self, X: Floats) -> Floats:
         """Return x'Qx + |U x|² for each column."""
@@ -152,35 +147,6 @@ class Law:
                 x -= self.covariance.times(self.core.times(offset), pull)[:, 0]
         return x
 
-    def variances(self, B: csr_array | None) -> Floats:
-        """Return the diagonal of B Σ B', or of Σ."""
-        covariance, n = self.covariance, self.plane.n
-        if B is not None and B.shape[0] <= _FEW:
-            return covariance.quadratic_of_rows(B)
-        variances, size = covariance.variances(B)
-        if variances is size:
-            return variances.copy()
-        doubtful = np.flatnonzero(variances < _DOUBTFUL * size)
-        rows = selection(doubtful, n) if B is None else B[doubtful]
-        if doubtful.size > _FEW:
-            known = self._are_determined(rows)
-            variances[doubtful[known]] = 0
-            doubtful, rows = doubtful[~known], rows[~known]
-        order = np.argsort(variances[doubtful] / size[doubtful])
-        worst, rest = np.split(order, [max(_FEW, int(_BUDGET / n))])
-        variances[doubtful[worst]] = covariance.quadratic_of_rows(rows[worst])
-        if lost := np.count_nonzero((variances < _LOST * size)[doubtful[rest]]):
-            warn(
-                f"{lost:,} variances are so much smaller than before the constraints that few of "
-                "their digits are correct; linear_variances gives any 64 of them in full"
-            )
-        return variances.clip(0)
-
-    def _are_determined(self, rows: csr_array) -> np.ndarray:
-        """Say which rows lie in the span of the constraints and flat directions."""
-        inside = rows @ stacked([*self.plane.tiers, self.flat.N]).T
-        return inside.power(2).sum(axis=1) > (1 - 1e-14) * (rows.power(2) @ self.plane.free)
-
 
 def free_law(
     Q: csr_array,
@@ -194,45 +160,3 @@ def free_law(
     plane, flat = Plane.everything(Q.shape[0]), Flat.spanned_by(null_space, Q.shape[0])
     options = Options.of(ordering, backend, labels, flat.dimension > 0)
     return Law(Core(Q, plane.fixed, flat, options, squares), Frame(plane, flat))
-
-
-def _krige(covariance: Covariance, G: Matrix, mix: Matrix | None) -> Kriging:
-    """Condition on G x + mix z = 0, at the cost of one solve for each row and O(n k²).
-
-    If the rows are nearly collinear under Σ, their covariance S holds few digits of what tells them
-    apart. They are then decorrelated as far as S allows, and S is computed again.
-    """
-    log_det = 0.0
-    for passes_left in range(_PASSES, -1, -1):
-        _, V = next(covariance.cross(G))
-        S = G @ V if mix is None else G @ V + mix @ mix.T
-        try:
-            T, change, condition = whiten(S)
-        except np.linalg.LinAlgError:
-            T, change, condition = _whiten_shifted(S)
-        G, mix, log_det = compact(T @ G), None if mix is None else T @ mix, log_det + change
-        if condition < _WELL_CONDITIONED:
-            break
-        if not passes_left:
-            warn("the constraints or dense rows are nearly collinear, so results have few digits")
-    return Kriging(covariance, G, compact(V @ T.T), mix, log_det)
-
-
-def _whiten_shifted(S: Matrix) -> tuple[Matrix, float, float]:
-    for shift in 10.0 ** np.arange(-14, 0, 2):
-        try:
-            return *whiten(S, shift)[:2], np.inf
-        except np.linalg.LinAlgError:
-            continue
-    raise ValueError(
-        "the constraints or dense rows cannot be told apart in double precision: "
-        "rescale the variables, or drop rows that nearly repeat others"
-    )
-
-
-def _release(covariance: Covariance, core: Core, nodes: Ints) -> Release:
-    """Let held nodes vary. Column j of E is the mean of the field if node j is raised by 1."""
-    E = selection(nodes, covariance.n).T.toarray(order="C")
-    E -= covariance.times(core.times(E))
-    T, log_det, _ = whiten(E.T @ core.times(E))
-    return Release(covariance, nodes, E @ dense(T).T, log_det)

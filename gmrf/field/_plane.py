@@ -1,6 +1,5 @@
 """The set on which a field lives: some nodes at fixed values, and A x = e."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gmrf._base.checks import node_name
+from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.field._blocks import svd
-from gmrf.field._sparse import compact, nonzeros, stacked, unit_rows, with_data
+from gmrf.field._sparse import compact, in_order, nonzeros, stacked, unit_rows, with_data
 
 DEPENDENT = 1e-11  # A unit row this close to the span of others counts as within it.
 _OWN_TERMS = 1e-9  # An equation holds if it misses by this share of its own terms,
@@ -41,7 +41,7 @@ class Plane:
         """Return the whole space."""
         return cls(np.empty(0, np.int64), np.empty(0), csr_array((0, n)), np.empty(0))
 
-    @cached_property
+    @lazy
     def free(self) -> Bools:
         """True at the nodes that are not fixed."""
         free = np.ones(self.n, bool)
@@ -60,7 +60,7 @@ class Plane:
             U, s, C = svd(G, DEPENDENT)
             if s.size:
                 self.origin += (U @ miss / s) @ C
-                self.tiers.append(C)
+                self.tiers.append(in_order(C))
 
     def conditioned(
         self, nodes: Ints, values: Floats, scale: Floats, labels: NDArray[Any] | None
@@ -107,7 +107,7 @@ class Plane:
             f"misses by {np.abs(reached - self.e)[missed].max():.3g}"
         )
 
-    @cached_property
+    @lazy
     def _operators(self) -> tuple[Any, Any, Floats]:
         sizes = with_data(self.A, np.abs(self.A.data))
         return compact(self.A), compact(sizes), (sizes @ np.ones(self.n))[:, None]
@@ -124,7 +124,9 @@ class Plane:
         values = self.values[:, None]
         allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale[self.fixed, None]
         inside = (np.abs(X[self.fixed] - values) <= allowed).all(axis=0)
-        return inside & ~self._misses(X, scale).any(axis=0) if self.e.size else inside
+        if self.e.size:
+            inside &= ~self._misses(X, scale).any(axis=0)
+        return np.asarray(inside)
 
     def nearest(self, x: Floats) -> Floats:
         """Return the orthogonal projection of x on the plane."""

@@ -1,6 +1,5 @@
 """Small operations on matrices that are held dense where that is faster, and else sparse."""
 
-from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +17,16 @@ def compact(M: Matrix) -> Matrix:
     """Return M as a dense array if it is small or mostly filled, and otherwise as CSR."""
     if isinstance(M, np.ndarray):
         return M
-    return M.toarray() if M.shape[0] * M.shape[1] <= max(4 * M.nnz, _SMALL) else M.tocsr()
+    return M.toarray() if M.shape[0] * M.shape[1] <= max(4 * M.nnz, _SMALL) else in_order(M)
+
+
+def in_order(M: Matrix) -> csr_array:
+    """Return M as CSR with sorted indices, as every matrix that is kept must be.
+
+    SciPy sorts in place when it sees fit, which would scramble a matrix that shares the indices.
+    """
+    M = M.tocsr()
+    return M if M.has_sorted_indices else M.sorted_indices()
 
 
 def dense(M: Matrix) -> Floats:
@@ -28,8 +36,8 @@ def dense(M: Matrix) -> Floats:
 
 def with_data(M: csr_array, data: Floats) -> csr_array:
     """Return the matrix that has these values on the pattern of M, whose indices it shares."""
-    new = copy(M)  # The constructor's checks would cost ten times as much.
-    new.data = data
+    new = object.__new__(type(M))  # The constructor's checks cost as much as a small factorization.
+    vars(new).update(vars(M), data=data)
     return new
 
 
@@ -50,9 +58,11 @@ def stacked(matrices: list[csr_array]) -> csr_array:
 
 
 def nonzeros(M: csr_array, keep: Any = True) -> csr_array:
-    """Return a copy of M without its stored zeros, or the entries where `keep` is False."""
-    kept = with_data(M, M.data * keep).copy()
-    kept.eliminate_zeros()
+    """Return M without its stored zeros, or the entries where `keep` is False."""
+    kept = with_data(M, M.data * keep)
+    if not kept.data.all():
+        kept.indices, kept.indptr = M.indices.copy(), M.indptr.copy()
+        kept.eliminate_zeros()
     return kept
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from gmrf._base.jit import kernel
-from gmrf._base.types import Bools, Floats, Ints, Pattern, pattern_of
+from gmrf._base.types import Floats, Ints, Pattern, pattern_of
 from gmrf.factor._factor import Factor, factor_from_root
 from gmrf.field._sparse import entry_rows, nonzeros, scaled_rows, selection, stacked
 
@@ -34,22 +34,22 @@ class Rotated(NamedTuple):
     def variances(self) -> Floats:
         """Return the diagonal of the inverse, by a recursion that keeps the digits of L."""
         variances = np.empty(len(self.band))
-        variances[self.factor.permutation] = _variances(np.require(self.band, requirements="CW"))
+        variances[self.factor.permutation] = _variances(np.require(self.band, None, ["C", "W"]))
         return variances
 
 
-def rotate(terms: tuple[Squares, ...], K: csr_array, held: Bools) -> Rotated | None:
+def rotate(terms: tuple[Squares, ...], K: csr_array, held: Ints) -> Rotated | None:
     """Factorize K, the sum of the terms with the held nodes cut loose, if its band is narrow."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    n = held.size
+    n = K.shape[0]
     order = reverse_cuthill_mckee(K, symmetric_mode=True)
     position = np.argsort(order)
     width = int(np.abs(position[entry_rows(K)] - position[K.indices]).max()) + 1
     if width > _WIDEST:
         return None
     D = stacked([scaled_rows(term.D, np.sqrt(term.weights)) for term in terms])
-    D = stacked([nonzeros(D, ~held[D.indices]), selection(np.flatnonzero(held), n)])
+    D = stacked([nonzeros(D, ~np.isin(D.indices, held)), selection(held, n)])
     D = csr_array((D.data, position[D.indices], D.indptr), D.shape).sorted_indices()
     rows = np.flatnonzero(np.diff(D.indptr))
     first, last = D.indices[D.indptr[rows]], D.indices[D.indptr[rows + 1] - 1]

@@ -90,5 +90,5 @@ def probabilities(quantiles: ArrayLike) -> list[float]:
     """Return a caller's levels for quantiles, which must lie strictly between 0 and 1."""
     levels = np.atleast_1d(floats(quantiles, "quantiles"))
     if levels.ndim > 1 or ((levels <= 0) | (levels >= 1)).any():
-        raise ValueError(f"quantiles must be a list of numbers between 0 and 1, not {quantiles}")
+        raise ValueError(f"quantiles must be a list of numbers between 0 and 1, not {levels}")
     return levels.tolist()

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from gmrf._base.jit import kernel
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Bools, Floats, Pattern, pattern_of
+from gmrf.field._core import Core
 from gmrf.field._flat import Flat
 from gmrf.field._law import Frame, Law
 from gmrf.field._sparse import entry_rows, nonzeros, scaled_rows, selection, stacked, with_data
@@ -39,9 +40,10 @@ class Tilt:
         if self.dense_rows.size:
             rows = nonzeros(rows, ~self.is_dense[entry_rows(rows)])
             columns = rows.T.tocsr()
-        self.rows, self.columns = rows, columns
-        self.Q = _with_room(prior.core.Q, rows, columns)
-        self.patterns = pattern_of(self.Q), pattern_of(columns), pattern_of(rows)
+        self.rows, self.Q = rows, _with_room(prior.core.Q, rows, columns)
+        self.pattern = pattern_of(self.Q)
+        self.by_column = pattern_of(columns), columns.data
+        self.by_row = pattern_of(rows), np.require(rows.data, None, ["C", "W"])
         self.like = prior.core.like
         self.last: tuple[Bools, Flat, Frame] | None = None
 
@@ -55,27 +57,28 @@ class Tilt:
             self.last = last = active, left, frame if left is flat else Frame(frame.plane, left)
         return last[1:]
 
-    def _law(self, w: Floats) -> Law:
+    def _core(self, w: Floats, flat: Flat) -> Core:
+        if not self.rows.nnz:
+            return self.prior.core
         values, core = self.Q.data.copy(), self.prior.core
-        Q, columns, rows = self.patterns
-        data = (np.require(a, requirements="CW") for a in (self.columns.data, self.rows.data, w))
-        _add_products(Q, values, columns, rows, *data, np.empty(self.mean.size, np.int64))
+        w = w.copy()
+        _add_products(self.pattern, values, *self.by_column, *self.by_row, w)
         if not np.isfinite(values).all():
             raise ValueError("the precision overflows: rescale A or the noise")
+        squares = (*core.squares, Squares(self.rows, w)) if core.squares else ()
+        return core.changed(Q=with_data(self.Q, values), flat=flat, squares=squares, like=self.like)
+
+    def _law(self, w: Floats) -> Law:
         flat, frame = self._geometry(w > 0)
-        squares = (*core.squares, Squares(self.rows, w.copy())) if core.squares else ()
-        core = core.changed(Q=with_data(self.Q, values), flat=flat, squares=squares, like=self.like)
         soft, new = self.prior.soft, self.dense_rows[w[self.dense_rows] > 0]
         if new.size:
             added = scaled_rows(self.A[new], np.sqrt(w[new]))
             soft = added if soft is None else stacked([soft, added])
-        return Law(core, frame, soft)
+        return Law(self._core(w, flat), frame, soft)
 
     def __call__(self, w: Floats, g: Floats, at: Floats) -> Tilted:
         """Return the product, for one term."""
         law, gap = self._law(w), at - self.predicted
-        if not self.rows.nnz and self.prior.core.flat is law.core.flat:
-            law = Law(self.prior.core, law.frame, law.soft)  # Q is unchanged, and so is its factor.
         if law.flat.dimension:
             self._check_bounded(law.flat, g * (w == 0))
         shift = self._step(law, w, g, gap, None)
@@ -145,13 +148,13 @@ def _add_products(
     Q: Pattern,
     values: Floats,
     columns: Pattern,
-    rows: Pattern,
     by_column: Floats,
+    rows: Pattern,
     by_row: Floats,
     w: Floats,
-    place: np.ndarray,
 ) -> None:
     """Add A' diag(w) A to the values of Q, given A both by columns and by rows."""
+    place = np.empty(Q.indptr.size - 1, np.int64)
     for i in range(place.size):
         for p in range(Q.indptr[i], Q.indptr[i + 1]):
             place[Q.indices[p]] = p

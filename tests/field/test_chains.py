@@ -80,7 +80,7 @@ def test_every_chain_is_exact(kind, shape, n, exponent, verbs, ordering, backend
     Q, N = prior(shape, n, kind, rng)
     mean = sd * rng.normal(size=n)
     if seed % 2 and N.size:  # Any basis will do.
-        N = null_space(Q)
+        N = null_space(Q, 1e-9)
     x = GMRF(sp.csr_array(Q / sd**2), mean, null_space=N, ordering=ordering, backend=backend)
     expected = Dense.of(Q / sd**2, mean)
     for verb in verbs:

@@ -2,6 +2,7 @@
 
 import argparse
 
+from gmrf.graph import Graph, read_graph
 from gmrf.graph._files import FORMATS
 
 
@@ -11,3 +12,8 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--format", choices=FORMATS, help="default: by the suffix or the content")
     group.add_argument("--symmetrize", action="store_true", help="take one-way links as edges")
     group.add_argument("--encoding", help="the code page of a file that is not Unicode")
+
+
+def graph_from(path: str, args: argparse.Namespace) -> Graph:
+    """Read a graph as those options say."""
+    return read_graph(path, format=args.format, symmetrize=args.symmetrize, encoding=args.encoding)

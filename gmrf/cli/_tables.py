@@ -1,6 +1,7 @@
 """Write one row of numbers for each node, as labelled CSV or as .npy."""
 
 import argparse
+import io
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -54,6 +55,8 @@ def write_table(
     check_output(path)
     text = _csv(labels, [key, *names], values)
     if path is None or path == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):  # The locale may not cover the labels.
+            sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.writelines(text)
     elif path.lower().endswith(".npy"):
         with replacing(path) as (scratch,), scratch.open("wb") as stream:

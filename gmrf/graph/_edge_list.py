@@ -6,7 +6,6 @@ from itertools import filterfalse
 
 import numpy as np
 
-from gmrf._base.types import Ints
 from gmrf.graph._decimals import is_missing, is_number
 from gmrf.graph._edge_columns import END_NAMES, edge_columns
 from gmrf.graph._graph import Graph
@@ -17,26 +16,32 @@ from gmrf.graph._table import Row, parse_table, quoted_cell, unguarded
 from gmrf.graph._text import TextFile, shown
 
 _RESPELLED = re.compile(r"-?\d{1,15}(\.0+|(\.\d+)?[eE]\+\d\d)")
+_NOT_AN_ID = r"\n|\A#(DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)\Z"
+_FOOTER = re.compile(r"(grand )?totals?|sum|(source|notes?):.*|\W+", re.IGNORECASE)
 
 
 def parse(file: TextFile) -> Listing:
     """Read the edges: either each once, or each in both directions."""
-    rows, source, target = edge_columns(parse_table(file, END_NAMES))
-    if not rows:
-        raise file.error(1, "the file has a header, but no edges")
+    table = parse_table(file, END_NAMES)
+    rows, source, target = edge_columns(table)
     tails, heads = _column(rows, source), _column(rows, target)
-    for k in _lone_rows(file, rows, tails, heads):
-        tails[k] = heads[k] = tails[k] or heads[k]
     links = _mentions(rows, tails, heads)
-    if plain := _integers_spelled_twice(list(links.code)):
-        links = _mentions(rows, map(plain.__getitem__, tails), map(plain.__getitem__, heads))
-    if "" in links.code:
-        raise file.error(links.first_line(""), "this row has no ids")
-    if broken := next((node for node in links.code if "\n" in node), None):
-        cause = f"the id {shown(broken)} runs over several lines: is a quote missing?"
-        raise file.error(links.first_line(broken), cause)
+    if meaning := _other_meanings(list(links.code)):
+        tails, heads = ([meaning.get(cell, cell) for cell in cells] for cells in (tails, heads))
+    if meaning or "" in links.code:
+        _fill_lone_rows(file, rows, tails, heads)
+        links = _mentions(rows, tails, heads)
+    if not rows:
+        raise file.error(table.header.line, "the file has a header, but no edges")
+    if broken := next(filter(re.compile(_NOT_AN_ID).search, links.code), None):
+        cause = "is a quote missing?" if "\n" in broken else "a formula has failed"
+        raise file.error(links.first_line(broken), f"{shown(broken)} is not an id: {cause}")
     listing = links.listing(list(links.code))
     return listing._replace(undirected=not _any_both_ways(listing))
+
+
+def _column(rows: list[Row], k: int) -> list[str]:
+    return [unguarded(cells[k]) if k < len(cells) else "" for _, cells in rows]
 
 
 def _mentions(rows: list[Row], tails: Iterable[str], heads: Iterable[str]) -> Mentions:
@@ -46,33 +51,39 @@ def _mentions(rows: list[Row], tails: Iterable[str], heads: Iterable[str]) -> Me
     return links
 
 
-def _column(rows: list[Row], k: int) -> list[str]:
-    return [unguarded(cells[k]) if k < len(cells) else "" for _, cells in rows]
-
-
-def _lone_rows(file: TextFile, rows: list[Row], tails: list[str], heads: list[str]) -> list[int]:
-    """Return the rows that name one node: the other cell is empty, or NA among numbers."""
-    numeric = all(is_number(tail) for tail, head in zip(tails, heads, strict=True) if tail and head)
-    absent = {head for head in set(heads) if not head or (numeric and is_missing(head))}
-    lone = [k for k, head in enumerate(heads) if head in absent or not tails[k]]
-    for k in lone:
-        node = tails[k] or heads[k]
-        if node and numeric and len(lone) < len(rows) and not is_number(node):
-            cause = f"{shown(node)} is not a number like the other ids: is this row a note?"
-            raise file.error(rows[k].line, cause)
-    return lone
-
-
-def _integers_spelled_twice(ids: list[str]) -> dict[str, str]:
-    """Return each id's plain spelling, if all are integers and one is spelled in two ways.
+def _other_meanings(ids: list[str]) -> dict[str, str]:
+    """Among integers, return "" for NA and the like, and the plain form of any spelled two ways.
 
     pandas writes 2 as 2.0 in a column that has an empty cell, and R may write 100000 as 1e+05.
     """
-    odd = list(filterfalse(PLAIN_INTEGER.fullmatch, ids))
-    if not odd or not all(_RESPELLED.fullmatch(node) and float(node) % 1 == 0 for node in odd):
-        return {}
-    plain = {node: node for node in ids} | {node: str(int(float(node))) for node in odd}
-    return plain if len(set(plain.values())) < len(ids) else {}
+    meaning = {}
+    for node in filterfalse(str.isdecimal, ids):
+        if is_missing(node) or node == "-":
+            meaning[node] = ""
+        elif _RESPELLED.fullmatch(node) and float(node) % 1 == 0:
+            meaning[node] = str(int(float(node)))
+        elif not PLAIN_INTEGER.fullmatch(node):
+            return {}
+    if set(filter(None, meaning.values())).isdisjoint(ids):
+        return {node: "" for node, plain in meaning.items() if not plain}
+    return meaning
+
+
+def _fill_lone_rows(file: TextFile, rows: list[Row], tails: list[str], heads: list[str]) -> None:
+    """Make a loop of each row that has one id, unless it looks like a note under the table."""
+    lone = [k for k, ends in enumerate(zip(tails, heads, strict=True)) if "" in ends]
+    if len(lone) == len(rows):
+        raise file.error(rows[0].line, "no row has two ids, so this is not a list of edges")
+    numeric = all(
+        is_number(a) and is_number(b) for a, b in zip(tails, heads, strict=True) if a and b
+    )
+    for k in lone:
+        node = tails[k] = heads[k] = tails[k] or heads[k]
+        if not node:
+            raise file.error(rows[k].line, "this row has no ids")
+        if (numeric and not is_number(node)) or _FOOTER.fullmatch(node):
+            cause = "is this row a note? Remove it, or put an island's id in both columns"
+            raise file.error(rows[k].line, f"{shown(node)} is unlike the other ids: {cause}")
 
 
 def _any_both_ways(listing: Listing) -> bool:
@@ -85,21 +96,15 @@ def _any_both_ways(listing: Listing) -> bool:
 
 def lines(graph: Graph, delimiter: str = ",") -> Iterator[str]:
     """Yield the file's text: each edge once, and a loop for a node that must be named alone."""
-    ids = written_ids(graph.labels, "an edge list")
-    if _integers_spelled_twice(ids):
-        raise ValueError(f"in an edge list, two of these labels would be one number. {WAY_OUT}")
+    ids = written_ids(graph.labels, "an edge list", _NOT_AN_ID)
+    if unfit := next(iter(_other_meanings(ids)), None):
+        raise ValueError(f"an edge list cannot hold the label {unfit!r} among integers. {WAY_OUT}")
     edges = graph.edges
-    if first_number(graph.labels) is None and not _introduces_in_order(edges, ids):
-        alone = np.arange(graph.n_nodes)
-        pairs = np.vstack([np.column_stack([alone, alone]), edges])
+    # Nodes are read in the order of their first mention, unless their ids count up.
+    skips = np.diff(np.maximum.accumulate(edges.ravel()), prepend=-1) > 1
+    if skips.any() and first_number(graph.labels) is None:
+        pairs = np.vstack([np.arange(graph.n_nodes).repeat(2).reshape(-1, 2), edges])
     else:
-        alone = np.flatnonzero(graph.degrees == 0)
-        pairs = np.vstack([edges, np.column_stack([alone, alone])])
+        pairs = np.vstack([edges, np.flatnonzero(graph.degrees == 0).repeat(2).reshape(-1, 2)])
     yield f"source{delimiter}target\n"
     yield from pair_lines(pairs, list(map(quoted_cell, ids)), delimiter)
-
-
-def _introduces_in_order(edges: Ints, ids: list[str]) -> bool:
-    """Whether each node first occurs right after its predecessor, and none could pass for NA."""
-    newest = np.maximum.accumulate(edges.ravel())
-    return bool((np.diff(newest, prepend=-1) <= 1).all()) and not any(map(is_missing, ids))

@@ -54,7 +54,7 @@ def read_graph(
     GraphFormatError
         If the file is broken or ambiguous. The message gives the file, the line and the cause.
     """
-    chosen = _declared(file_name(path), format)
+    chosen = declared_format(file_name(path), format)
     return parse_graph(read_text(path, encoding), chosen, symmetrize)
 
 
@@ -65,7 +65,7 @@ def parse_graph(file: TextFile, format: str | None, symmetrize: bool) -> Graph:
         both = symmetrize or undirected
         pattern = link_pattern(len(labels), tails, heads, symmetrize=both, labels=labels)
     except OneWayError as error:
-        raise file.error(line_of(error.link), str(error)) from None
+        raise file.error(line_of(error.link), f"{error} (in a command, --symmetrize)") from None
     return Graph._adopt(pattern, labels)
 
 
@@ -94,7 +94,7 @@ def write_graph(g: Graph, path: str | os.PathLike[str], *, format: str | None = 
     if not isinstance(g, Graph):
         raise ValueError(f"g must be a Graph, not {type(g).__name__}")
     name = file_name(path)
-    if (chosen := _declared(name, format)) is None:
+    if (chosen := declared_format(name, format)) is None:
         raise ValueError(
             f"the name {name} does not tell the format: end it in one of {', '.join(SUFFIXES)}, "
             "or pass format="
@@ -105,7 +105,8 @@ def write_graph(g: Graph, path: str | os.PathLike[str], *, format: str | None = 
         write_text(name, FORMATS[chosen].lines(g))
 
 
-def _declared(name: str, format: str | None) -> str | None:
+def declared_format(name: str, format: str | None) -> str | None:
+    """Return the format that the caller names, or else the one that the file's name does."""
     return format_by_suffix(name) if format is None else one_of(format, FORMATS, "format")
 
 

@@ -27,6 +27,8 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Windows leaves five bytes undefined. They keep their Latin-1 meaning, so distinct ids stay so.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256)}
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
@@ -155,11 +157,8 @@ def _decode(data: bytearray, name: str, encoding: str | None) -> str:
     if known:
         raise GraphFormatError(f"{problem}: {way_out}")
     warn(f"{problem}, so it is read as Windows-1252. If that is wrong, {way_out}", UnicodeWarning)
-    return data.decode("latin-1").translate(_WINDOWS_1252)
-
-
-# Windows leaves five bytes undefined. They keep their Latin-1 meaning, so distinct ids stay so.
-_WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256)}
+    # Only the bytes that are not UTF-8 are replaced, since files get pasted together.
+    return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def _unmarked_utf16(head: bytearray) -> str | None:

@@ -30,6 +30,8 @@ def test_every_unicode_form_gives_the_same_text(read, encoding, pack, newline):
 def test_a_guessed_code_page_is_announced_and_a_named_one_is_used(read):
     with pytest.warns(UnicodeWarning, match="line 2.*Windows-1252"):
         assert read(TEXT.encode("cp1252")) == TEXT
+    with pytest.warns(UnicodeWarning):
+        assert read("Köln,".encode() + "Köln".encode("cp1252")) == "Köln,Köln"
     assert read("Łódź".encode("cp1250"), encoding="cp1250") == "Łódź"
     with pytest.raises(GraphFormatError, match="line 2: the text is not UTF-8"):
         read(TEXT.encode("cp1252"), encoding="utf-8")

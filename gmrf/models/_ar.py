@@ -12,7 +12,7 @@ from gmrf._base.types import Floats
 from gmrf.factor._factor import factor_from_root
 from gmrf.field import GMRF
 from gmrf.models._build import model, require_finite, require_room
-from gmrf.models._terms import Terms, band_pattern
+from gmrf.models._terms import Terms, band_pattern, symmetrized
 
 
 def ar(
@@ -58,6 +58,7 @@ def ar(
     # Row t of B takes x to its t-th standardized prediction error, so Q = B'B. filters[t] is that
     # row from the diagonal leftwards; the last filter serves all later rows.
     if one_of(start, ("stationary", "zero"), "start") == "zero":
+        _refuse_overflow(n, phi)
         predictors, sd = phi[None, :width], np.array([sigma])
     else:
         lags, variances = step_down(phi, "phi", 'pass start="zero" to allow that')
@@ -72,8 +73,18 @@ def ar(
     if isinstance(ordering, str) and ordering in closed_form and backend in ("auto", "band"):
         return GMRF(factor_from_root(L, order))
     root = csr_array(L)[order]
-    Q = Terms.of([root @ root.T, band_pattern(n, width)]).combine(1, 0)
+    Q = Terms.of([symmetrized(root @ root.T), band_pattern(n, width)]).combine(1, 0)
     return model(Q, ordering=ordering, backend=backend)
+
+
+def _refuse_overflow(n: int, phi: Floats) -> None:
+    if np.abs(phi).sum() > 1:  # Otherwise no solution of the recursion grows.
+        growth = np.abs(np.roots(np.append(1, -phi))).max()
+        if 2 * (n - 1) * np.log10(growth) > 300:
+            raise ValueError(
+                f"with this phi the series grows {growth:.6g} times a step, so its variance "
+                f"overflows within {n:,} steps"
+            )
 
 
 def _reversed_root(n: int, filters: Floats) -> csc_array:

@@ -16,7 +16,7 @@ from gmrf.models._interpolation import lattice_domain, refuse_spacing
 from gmrf.models._lattice import Shape, squared_differences
 from gmrf.models._mesh import Mesh, finite_elements
 from gmrf.models._remember import per_object, per_small_lattice
-from gmrf.models._terms import Terms
+from gmrf.models._terms import Terms, symmetrized
 
 _MAX_ALPHA = 4  # The condition number grows as (range / spacing)^(2α).
 
@@ -38,8 +38,8 @@ def matern(
     differences on a lattice and by linear finite elements on a mesh. With the lumped masses C and
     the stiffness G, Q is proportional to C (κ² I + inv(C) G)^α.
 
-    The approximation is good where the range spans five cells or triangles or more. The boundary
-    reflects, which doubles the variance along it: extend the domain one range beyond the data.
+    Let the range span ten cells or triangles or more. The boundary reflects, which doubles the
+    variance along it, so extend the domain one range beyond the data.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def matern(
         kappa2 = 8 * nu / reach**2
         # The variance, far from any boundary, of the field with Q = C (I + inv(C) G / κ²)^α.
         if isinstance(domain, Mesh):
-            variance = kappa2 / (4 * np.pi * nu)
+            variance = float(kappa2 / (4 * np.pi * nu))
         else:
             variance = _lattice_variance(kappa2, steps, alpha)
         powers = np.arange(alpha + 1)
@@ -108,7 +108,7 @@ def _powers(mass: Floats, stiffness: csr_array, alpha: int) -> Terms:
     powers = [diags_array(mass), stiffness]
     for _ in range(alpha - 1):
         powers.append(powers[-1] @ step)
-    return Terms.of(powers)
+    return Terms.of([symmetrized(M) for M in powers])
 
 
 @per_object
@@ -119,7 +119,7 @@ def _mesh_terms(mesh: Mesh, alpha: int) -> Terms:
 @per_small_lattice
 def _lattice_terms(shape: Shape, steps: tuple[float, ...], alpha: int) -> Terms:
     """Take each cell's mass as 1: a common factor of C and G only rescales the field."""
-    axes = np.eye(len(shape), dtype=int).tolist()
+    axes = map(tuple, np.eye(len(shape), dtype=int).tolist())
     parts = [squared_differences(shape, axis) / h / h for axis, h in zip(axes, steps, strict=True)]
     return _powers(np.ones(math.prod(shape)), sum(parts[1:], parts[0]), alpha)
 

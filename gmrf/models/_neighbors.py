@@ -13,7 +13,7 @@ from gmrf._base.types import Floats, MatrixLike
 from gmrf.graph import Graph
 from gmrf.models._build import model
 from gmrf.models._remember import memory_of, per_object
-from gmrf.models._terms import Terms, rows_of, values_on, with_values
+from gmrf.models._terms import Terms, rows_of, with_values
 
 
 class Neighbors:
@@ -90,11 +90,11 @@ def _checked_weights(g: Graph, weights: MatrixLike) -> csr_array:
     given = symmetric_matrix(weights, "weights", labels)
     rows, columns = rows_of(given), given.indices
     given.data[rows == columns] = 0
-    W = with_values(adjacency, values_on(adjacency, given))
+    W = with_values(adjacency, _values_on(adjacency, given))
     if (given.data < 0).any():
         wrong, cause = given.data < 0, "a weight cannot be negative"
     elif np.count_nonzero(W.data) < np.count_nonzero(given.data):
-        wrong = (given.data != 0) & (values_on(given, adjacency) == 0)
+        wrong = (given.data != 0) & (_values_on(given, adjacency) == 0)
         cause = "they are not neighbors: build the graph with Graph.from_adjacency(weights)"
     else:
         return W
@@ -103,3 +103,10 @@ def _checked_weights(g: Graph, weights: MatrixLike) -> csr_array:
         f"the weight between {node_name(rows[at], labels)} and {node_name(columns[at], labels)} "
         f"is {given.data[at]:g}, but {cause}"
     )
+
+
+def _values_on(pattern: csr_array, M: csr_array) -> Floats:
+    """Return the entries of M at those of a canonical pattern, in its order."""
+    if pattern.nnz == 0:
+        return np.empty(0)
+    return np.asarray(M[rows_of(pattern), pattern.indices], dtype=np.float64)

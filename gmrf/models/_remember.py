@@ -27,6 +27,8 @@ def per_object(build: Callable[..., T]) -> Callable[..., T]:
 
     @wraps(build)
     def remembered(owner: object, *more: Any) -> T:
+        if not _are_plain(more):
+            return build(owner, *more)
         memory, key = memory_of(owner), (build, *more)
         if key not in memory:
             memory[key] = build(owner, *more)
@@ -41,6 +43,14 @@ def per_small_lattice(build: Callable[..., T]) -> Callable[..., T]:
 
     @wraps(build)
     def remembered(shape: tuple[int, ...], *more: Any) -> T:
-        return (cached if math.prod(shape) <= _SMALL else build)(shape, *more)
+        return (cached if math.prod(shape) <= _SMALL and _are_plain(more) else build)(shape, *more)
 
     return remembered
+
+
+def _are_plain(arguments: Any) -> bool:
+    """Say whether arguments can be a key. An explicit permutation cannot."""
+    return all(
+        isinstance(a, str | int | float) or (isinstance(a, tuple) and _are_plain(a))
+        for a in arguments
+    )

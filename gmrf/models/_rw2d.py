@@ -6,15 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gmrf._base.checks import positive
-from gmrf._base.types import Floats
 from gmrf.field import GMRF
 from gmrf.models._build import model, require_room
 from gmrf.models._lattice import Shape, lattice_shape, squared_differences
 from gmrf.models._remember import per_small_lattice
-from gmrf.models._terms import times
 
 
 def rw2d(
@@ -61,17 +58,17 @@ def rw2d(
     require_room(math.prod(sides), 13)
     if scale:
         tau *= _typical_variance(sides)
-    R, planes = _structure(sides)
-    return model(times(tau, R), planes, ordering=ordering, backend=backend)
+    return _unit(sides, ordering, backend)._scaled(tau)
 
 
 @per_small_lattice
-def _structure(shape: Shape) -> tuple[csr_array, Floats]:
+def _unit(shape: Shape, ordering: Any, backend: str) -> GMRF:
     xx, xy, yy = (squared_differences(shape, orders) for orders in [(2, 0), (1, 1), (0, 2)])
     R = xx + 2 * xy + yy
     R.sort_indices()
     i, j = np.indices(shape).reshape(2, -1)
-    return R, np.column_stack([np.ones(i.size), i - i.mean(), j - j.mean()])
+    planes = np.column_stack([np.ones(i.size), i - i.mean(), j - j.mean()])
+    return model(R, planes, ordering=ordering, backend=backend)
 
 
 @lru_cache

@@ -14,7 +14,7 @@ from gmrf.models._build import model
 from gmrf.models._neighbors import Neighbors, neighbors_of
 from gmrf.models._remember import per_object
 from gmrf.models._rho import autoregression_rho
-from gmrf.models._terms import Terms, rows_of, with_values
+from gmrf.models._terms import Terms, rows_of, symmetrized, with_values
 
 
 def sar(
@@ -73,4 +73,4 @@ def _terms(neighbors: Neighbors) -> Terms:
     )
     B = with_values(W, W.data / np.where(neighbors.islands, 1, neighbors.degrees)[rows_of(W)])
     edges = with_values(W, np.ones(W.nnz, bool))
-    return Terms.of([eye_array(n), B + B.T, B.T @ B, edges + edges @ edges])
+    return Terms.of([eye_array(n), B + B.T, symmetrized(B.T @ B), edges + edges @ edges])

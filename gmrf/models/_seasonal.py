@@ -9,7 +9,7 @@ from gmrf._base.checks import integer, positive
 from gmrf.field import GMRF
 from gmrf.models._build import model, require_room
 from gmrf.models._remember import per_small_lattice
-from gmrf.models._terms import band_pattern, rows_of, times, with_values
+from gmrf.models._terms import band_pattern, rows_of, with_values
 
 
 def seasonal(
@@ -42,12 +42,11 @@ def seasonal(
     if n < period:
         raise ValueError(f"n must cover at least one period of {period}, not {n}")
     require_room(n, 2 * period)
-    R, null_space = _structure((n, period))
-    return model(times(tau, R), null_space, ordering=ordering, backend=backend)
+    return _unit((n, period), ordering, backend)._scaled(tau)
 
 
 @per_small_lattice
-def _structure(shape: tuple[int, int]) -> tuple[csr_array, csr_array]:
+def _unit(shape: tuple[int, int], ordering: Any, backend: str) -> GMRF:
     n, period = shape
     band = band_pattern(n, period - 1)
     i, j = rows_of(band), band.indices
@@ -55,4 +54,5 @@ def _structure(shape: tuple[int, int]) -> tuple[csr_array, csr_array]:
     last_start = np.minimum(np.minimum(i, j), n - period)
     first_start = np.maximum(np.maximum(i, j) - period + 1, 0)
     one_period = csr_array(vstack([eye_array(period - 1), -np.ones((1, period - 1))]))
-    return with_values(band, last_start - first_start + 1.0), one_period[np.arange(n) % period]
+    R = with_values(band, last_start - first_start + 1.0)
+    return model(R, one_period[np.arange(n) % period], ordering=ordering, backend=backend)

@@ -21,17 +21,18 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, matrices: Sequence[Any]) -> "Terms":
-        """Align sparse matrices that are symmetric up to rounding. Stored zeros are pattern."""
+        """Align sparse matrices that are exactly symmetric. Stored zeros are pattern."""
         n = matrices[0].shape[0]
         given = [csr_array(M) for M in matrices]
         union = csr_array((np.ones(n, bool), np.arange(n), np.arange(n + 1)), shape=(n, n))
         for M in given:
             M.sum_duplicates()
             union = union + with_values(M, np.ones(M.nnz, bool))
-        union = union + union.T
-        mirror = csr_array(with_values(union, np.arange(union.nnz)).T).data
-        values = np.stack([values_on(union, M) for M in given])
-        return cls(union, 0.5 * values + 0.5 * values[:, mirror])
+        places = with_values(union, np.arange(1, union.nnz + 1))
+        values = np.zeros((len(given), union.nnz))
+        for row, M in zip(values, given, strict=True):
+            row[places.multiply(with_values(M, np.ones(M.nnz, bool))).data - 1] = M.data
+        return cls(union, values)
 
     def combine(self, *coefficients: float) -> csr_array:
         """Return Σ c_k M_k."""
@@ -48,21 +49,14 @@ def with_values(pattern: csr_array, values: Any) -> csr_array:
     return csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
 
 
-def values_on(pattern: csr_array, M: csr_array) -> Floats:
-    """Return the entries of M at those of a canonical pattern, in its order."""
-    if pattern.nnz == 0:
-        return np.empty(0)
-    return np.asarray(M[rows_of(pattern), pattern.indices], dtype=np.float64)
+def symmetrized(M: Any) -> csr_array:
+    """Return (M + M') / 2, for a product that is symmetric but for rounding."""
+    return csr_array(0.5 * (M + M.T))
 
 
 def rows_of(M: csr_array) -> Any:
     """Return the row of each stored entry."""
     return np.repeat(np.arange(M.shape[0], dtype=M.indices.dtype), np.diff(M.indptr))
-
-
-def times(factor: float, M: csr_array) -> csr_array:
-    """Return factor × M on the same pattern."""
-    return Terms(M, M.data[None]).combine(factor)
 
 
 def band_pattern(n: int, width: int) -> csr_array:

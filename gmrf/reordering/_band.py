@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gmrf._base.jit import loop
-from gmrf._base.types import Bools, Nodes, Pattern, pattern_of
+from gmrf._base.types import Bools, Ints, Nodes, Pattern, pattern_of
 from gmrf.reordering._patterns import (
     components,
     count_neighbors,
@@ -38,7 +38,7 @@ def reverse_cuthill_mckee(pattern: Pattern) -> Nodes:
     """Return the reverse of a breadth-first search from one end of each component."""
     by_degree, graph = _sort_by_degree(pattern)
     level, order = np.full((2, by_degree.size), -1, np.int32)
-    _search_from(graph, where(_find_diameters(graph).is_start), level, order)
+    _search_from(graph, np.flatnonzero(_find_diameters(graph).is_start), level, order)
     return by_degree[order[::-1]]
 
 
@@ -77,13 +77,13 @@ def _find_diameters(graph: Pattern) -> _Diameters:
     n = n_nodes(graph)
     from_start, from_end, level, queue = np.full((4, n), -1, np.int32)
     diameters = _Diameters(from_start, from_end, np.zeros(n, bool), np.zeros(n, bool))
-    _search_diameters(graph, diameters, level, queue, np.empty(_TRIES, np.int32))
+    _search_diameters(graph, diameters, level, queue, np.empty(_TRIES, np.int64))
     return diameters
 
 
 @loop
 def _search_diameters(
-    graph: Pattern, out: _Diameters, level: Nodes, queue: Nodes, candidates: Nodes
+    graph: Pattern, out: _Diameters, level: Nodes, queue: Nodes, candidates: Ints
 ) -> None:
     """Move the start to any node of its last level that lies deeper; else end at the narrowest."""
     first_level = 0
@@ -96,8 +96,7 @@ def _search_diameters(
             depth = level[queue[size - 1]]
             count = _pick_from_last_level(level, queue[:size], candidates)
             start_width, end_width, deeper = _clear_levels(level, queue[:size]), size + 1, False
-            for k in range(count):
-                candidate = np.int64(candidates[k])
+            for candidate in candidates[:count]:
                 search(graph, candidate, level, queue)
                 deeper = level[queue[size - 1]] > depth
                 width = _clear_levels(level, queue[:size])
@@ -119,7 +118,7 @@ def _search_diameters(
 
 
 @loop
-def _pick_from_last_level(level: Nodes, reached: Nodes, lowest: Nodes) -> int:
+def _pick_from_last_level(level: Nodes, reached: Nodes, lowest: Ints) -> int:
     """Fill `lowest` with the lowest nodes of the last level, ascending, and return how many."""
     count = 0
     for i in reached:
@@ -144,10 +143,10 @@ def _clear_levels(level: Nodes, reached: Nodes) -> int:
 
 
 @loop
-def _search_from(graph: Pattern, starts: Nodes, level: Nodes, order: Nodes) -> None:
+def _search_from(graph: Pattern, starts: Ints, level: Nodes, order: Nodes) -> None:
     done = 0
     for start in starts:
-        done += search(graph, np.int64(start), level, order[done:])
+        done += search(graph, start, level, order[done:])
 
 
 @loop

@@ -41,9 +41,15 @@ _METIS_FLOPS = 60_000
 
 
 def global_nodes_last(method: Method, pattern: Pattern, degrees: Nodes) -> Nodes:
-    """Put last the nodes that neighbor nearly all others, or far more than is usual."""
-    n = degrees.size
-    limit = min(0.9 * (n - 1), max(10 * n**0.5, 4 * degrees.mean()))
+    """Put last the nodes that neighbor nearly all others, or far more than is usual.
+
+    They would hide a lattice, and cost minimum degree the square of their degree in time.
+    """
+    n, mean = degrees.size, degrees.mean()
+    limit = max(200, 20 * mean)
+    if np.count_nonzero(degrees > limit) ** 2 > n:  # too many for a dense block to be harmless
+        limit = np.inf
+    limit = min(limit, 0.9 * (n - 1), max(10 * n**0.5, 4 * mean))
     if degrees.max() <= limit:
         return method(pattern, degrees)
     local, hubs = where(degrees <= limit), where(degrees > limit)
@@ -113,11 +119,11 @@ def _order_masked_lattice(graph: Pattern, degrees: Nodes) -> Nodes:
 
 
 def _order_mesh(pattern: Pattern, degrees: Nodes, *, try_metis: bool = True) -> Nodes:
-    """Dissect quickly. If the cuts are thick, the factorization is dear and pays for another try."""
+    """Dissect quickly. Thick cuts make the factorization dear, which pays for another try."""
     n, n_edges = degrees.size, int(degrees.sum()) // 2
     if n < _SMALL_GRAPH or n_edges < max(_FEW_EDGES, _SPARSE * n / 2):
         return minimum_degree(pattern)
-    permutation, thickness = multilevel_dissection(pattern)
+    permutation, thickness = multilevel_dissection(pattern, degrees.mean())
     if thickness <= _PLANAR * degrees.mean():
         return permutation
     if thickness > _SPATIAL * degrees.mean() * n ** (1 / 3):

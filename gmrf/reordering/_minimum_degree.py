@@ -28,7 +28,7 @@ _NODE = np.dtype(
         ("next", np.int32),  # the same; while the variable is in L_p, among those of one hash
         ("hash", np.int32),
         ("listed_by", np.int32),  # the variable whose list, with this node in it, was last marked
-        ("follower", np.int32),  # the nodes that leave with a variable form a ring
+        ("ring", np.int32),  # the next of the nodes that leave together, in a circle
         ("in_halo", np.bool_),
     ],
     align=True,
@@ -72,7 +72,7 @@ def _eliminate_all(pattern: Pattern, graph: _Quotient) -> None:
                 lists[end] = pattern.indices[q]
                 end += 1
         node.length = node.degree = end - node.start
-        node.weight, node.follower, node.pivot, node.listed_by = 1, i, -1, -1
+        node.weight, node.ring, node.pivot, node.listed_by = 1, i, -1, -1
         _enqueue(graph, np.uint32(i))
 
     first_element, done, least = end, np.int64(0), 0
@@ -87,10 +87,9 @@ def _eliminate_all(pattern: Pattern, graph: _Quotient) -> None:
         _update_variables(graph, p)
         _merge_twins(graph, p)
 
-        follower = np.int64(p)
+        member = nodes[p].ring  # The pivot comes last, as the others may have fewer neighbors.
         for _ in range(nodes[p].weight):
-            graph.order[done] = follower
-            follower = nodes[follower].follower
+            graph.order[done], member = member, nodes[member].ring
             done += 1
         nodes[p].weight = 0
 
@@ -108,7 +107,7 @@ def _eliminate_all(pattern: Pattern, graph: _Quotient) -> None:
 
 
 @loop
-def _form_element(graph: _Quotient, p: int, start: int) -> None:
+def _form_element(graph: _Quotient, p: np.uint32, start: int) -> None:
     """Write L_p = A_p ∪ (L_e for e in E_p) at lists[start], and absorb those elements."""
     nodes, lists, pivot = graph.nodes, graph.lists, graph.nodes[p]
     pivot.pivot, pivot.degree, end = p, 0, start
@@ -131,7 +130,7 @@ def _form_element(graph: _Quotient, p: int, start: int) -> None:
 
 
 @loop
-def _update_variables(graph: _Quotient, p: int) -> None:
+def _update_variables(graph: _Quotient, p: np.uint32) -> None:
     """Prune the lists of each i in L_p, and bound its degree outside L_p.
 
     That bound is |A_i ∖ L_p| + Σ |L_e ∖ L_p| over E_i, which counts overlaps more than once.
@@ -167,7 +166,7 @@ def _update_variables(graph: _Quotient, p: int) -> None:
                 lists[np.uint64(end)] = j
                 end += 1
 
-        if end == start and not variable.in_halo:  # It can follow p with no further fill.
+        if end == start and not variable.in_halo:  # It can leave with p at no further fill.
             pivot.degree -= variable.weight
             _merge(graph, p, i)
             continue
@@ -182,7 +181,7 @@ def _update_variables(graph: _Quotient, p: int) -> None:
 
 
 @loop
-def _merge_twins(graph: _Quotient, p: int) -> None:
+def _merge_twins(graph: _Quotient, p: np.uint32) -> None:
     """Merge the variables of L_p that have the same lists. Only equal hashes are compared."""
     nodes, lists = graph.nodes, graph.lists
     for k in range(nodes[p].start, nodes[p].start + nodes[p].length):
@@ -209,15 +208,15 @@ def _merge_twins(graph: _Quotient, p: int) -> None:
 
 
 @loop
-def _merge(graph: _Quotient, i: int, j: int) -> None:
+def _merge(graph: _Quotient, i: np.uint32, j: np.uint32) -> None:
     """Let i stand for j too. Swapping two links joins two rings."""
     kept, merged = graph.nodes[i], graph.nodes[j]
     kept.weight, merged.weight, merged.length = kept.weight + merged.weight, 0, 0
-    kept.follower, merged.follower = merged.follower, kept.follower
+    kept.ring, merged.ring = merged.ring, kept.ring
 
 
 @loop
-def _enqueue(graph: _Quotient, i: int) -> None:
+def _enqueue(graph: _Quotient, i: np.uint32) -> None:
     node = graph.nodes[i]
     if not node.in_halo:
         node.previous, node.next = -1, graph.by_degree[node.degree]
@@ -227,7 +226,7 @@ def _enqueue(graph: _Quotient, i: int) -> None:
 
 
 @loop
-def _dequeue(graph: _Quotient, i: int) -> None:
+def _dequeue(graph: _Quotient, i: np.uint32) -> None:
     node = graph.nodes[i]
     if not node.in_halo:
         if node.next >= 0:
@@ -239,7 +238,7 @@ def _dequeue(graph: _Quotient, i: int) -> None:
 
 
 @loop
-def _compact(graph: _Quotient, done: int, end: int) -> int:
+def _compact(graph: _Quotient, done: np.int64, end: int) -> int:
     """Close the gaps that absorbed elements left from lists[end] on, and return the new end."""
     for k in range(done):
         element = graph.nodes[graph.order[k]]

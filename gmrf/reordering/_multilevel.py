@@ -17,19 +17,22 @@ from gmrf.reordering._minimum_degree import minimum_degree
 from gmrf.reordering._patterns import fetch_ahead, n_nodes, sort_by, subgraph, where
 from gmrf.reordering._separator import separate
 
-_CELL_SIZE = 32  # nodes to a node of the coarse graph, on average
-_PART_SIZE = 2000  # the least mean size of the pieces that are left to minimum degree
+# A node of the coarse graph is a cell of about so many entries of the pattern,
+_CELL_ENTRIES = 200
+_CELL_NODES = (14, 32)  # within these limits on its nodes.
+_PART_CELLS = 60  # the least mean size of the pieces that are left to minimum degree
 _MIN_BITS = 3  # There are 2**bits pieces, from as many rounds of cuts as bits.
 _LOCAL_BITS = 2  # The last rounds are made within tasks on threads: at least this many,
 _TASK_BITS = 6  # and enough to leave at most 2**6 tasks.
 
 
-def multilevel_dissection(pattern: Pattern) -> Dissection:
+def multilevel_dissection(pattern: Pattern, mean_degree: float) -> Dissection:
     """Dissect a graph of some thousands of nodes or more."""
     n = n_nodes(pattern)
-    n_bits = max(_MIN_BITS, (n // _PART_SIZE).bit_length() - 1)
+    cell_size = int(np.clip(_CELL_ENTRIES / mean_degree, *_CELL_NODES))
+    n_bits = max(_MIN_BITS, (n // (cell_size * _PART_CELLS)).bit_length() - 1)
     local_bits = max(_LOCAL_BITS, n_bits - _TASK_BITS)
-    cell = _grow_cells(pattern)
+    cell = _grow_cells(pattern, cell_size)
     by_cell = sort_by(cell)  # In this order, neighbors are near in memory.
     graph, cell = subgraph(pattern, by_cell), cell[by_cell]
     part = bisect_recursively(_contract(graph, cell), n_bits)[cell]
@@ -65,12 +68,12 @@ def _cut(graph: Pattern, part: Nodes, bits: range) -> tuple[Nodes, float]:
     return cut, squares
 
 
-def _grow_cells(pattern: Pattern) -> Nodes:
-    """Return the number of each node's nearest seed."""
+def _grow_cells(pattern: Pattern, cell_size: int) -> Nodes:
+    """Make one node in `cell_size` a seed, and return the number of each node's nearest seed."""
     n = n_nodes(pattern)
     # Multiples of the golden ratio, modulo 1, fall evenly and in step with no row length.
     scattered = np.arange(n, dtype=np.uint32) * np.uint32(2**32 * (5**0.5 - 1) / 2)
-    seeds = where(scattered < 2**32 // _CELL_SIZE)
+    seeds = where(scattered < 2**32 // cell_size)
     cell, queue = np.full((2, n), -1, np.int32)
     cell[seeds], queue[: seeds.size] = np.arange(seeds.size), seeds
     _spread(pattern, cell, queue, seeds.size)

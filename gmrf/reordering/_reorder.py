@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from gmrf._base.checks import one_of, read_only
 from gmrf._base.matrices import sparse_matrix, symmetric_matrix
@@ -138,7 +139,13 @@ def compare(graph: Graph | MatrixLike, orderings: Iterable[str] = NAMES) -> Comp
 def _pattern(graph: Graph | MatrixLike) -> Pattern:
     if isinstance(graph, Graph):
         return pattern_of(graph.adjacency)
-    M = sparse_matrix(graph, "graph, unless it is a gmrf.Graph,")
+    if not (issparse(graph) or isinstance(graph, list | tuple) or hasattr(graph, "__array__")):
+        kind = f"{type(graph).__module__}.{type(graph).__name__}".removeprefix("builtins.")
+        raise ValueError(
+            f"graph must be a gmrf.Graph or a sparse matrix, not {kind}: "
+            "see Graph.from_networkx, Graph.from_edges and read_graph"
+        )
+    M = sparse_matrix(graph, "the matrix")
     M.data = (M.data != 0).astype(np.float64)
     return pattern_of(symmetric_matrix(M, "the matrix's pattern of nonzeros"))
 

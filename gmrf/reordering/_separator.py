@@ -86,14 +86,14 @@ def _grow_strip(
 def _augment(strip: Pattern, sources: Nodes, is_sink: Bools, flow: _Flow) -> int:
     """Search breadth-first from all sources at once, and let each add at most one path."""
     before, entered_from, left_after, root, spent, queue = flow
-    for i in range(before.size):
-        entered_from[i] = left_after[i] = _NONE
-        spent[i] = False
+    for node in range(before.size):
+        entered_from[node] = left_after[node] = _NONE
+        spent[node] = False
     head = size = found = 0
-    for i in sources:
-        entered_from[i] = _SOURCE
-        if before[i] == _NONE:
-            left_after[i] = root[i] = queue[size] = i
+    for node in sources:
+        entered_from[node] = _SOURCE
+        if before[node] == _NONE:
+            left_after[node] = root[node] = queue[size] = node
             size += 1
     while head < size:
         i = np.uint32(queue[head])

@@ -32,8 +32,8 @@ class Fit(Posterior):
     converged : bool
         Whether the search ended at a single maximum, which may be on a bound.
     on_bound : tuple of str
-        The parameters whose estimates are on a bound, be it 0 or infinity. The value in `params`
-        is then one from which nothing more is gained.
+        The parameters whose estimates are on a bound, be it 0 or infinity. `params` then holds a
+        value so near the bound that going on would change little.
     message : str
         What went wrong, or else the empty string.
     """
@@ -161,15 +161,16 @@ def warn_if_improper(field: GMRF) -> None:
 def _verdict(surface: Surface, peak: Peak) -> tuple[bool, str]:
     summit, params = peak.summit, surface.params(peak.summit.point)
     names, inside = np.array(surface.names), summit.side == 0
-    if not summit.settled:
-        return False, (
-            f"the search did not converge, and stopped at {describe(params)}. Try other starting "
-            "values, priors, or a larger max_steps"
-        )
     if (stuck := names[summit.blocked & ~summit.level]).size:
         return False, (
             f"the search did not converge: the fit improves with {', '.join(stuck)} up to where "
             f"the model cannot be computed ({peak.refusal}). Set bounds, or give a prior"
+        )
+    if not summit.settled:
+        return False, (
+            f"the search did not converge, and stopped at {describe(params)}. Try other starting "
+            "values, priors, or a larger max_steps"
+            + (f". The model was last refused {peak.refusal}" if peak.refusal else "")
         )
     notes = [
         f"the estimate of {name} is on its "

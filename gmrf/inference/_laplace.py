@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from gmrf._base.checks import vector
 from gmrf._base.errors import AccuracyWarning, holding_warnings, warn
 from gmrf._base.types import Floats
+from gmrf.factor._sharing import shared_analyses
 from gmrf.field import GMRF
 from gmrf.field._tilt import Tilt
 from gmrf.inference._existence import require_mode
@@ -109,7 +110,7 @@ def approximate(
 ) -> Laplace:
     """Search from the predictor `at`, and from the likelihood's guess if that fails."""
     tilt = Tilt(prior._law, prior.mean, data.A)
-    with np.errstate(all="ignore"):
+    with shared_analyses(), np.errstate(all="ignore"):
         if at is not None and at.size == data.size and not data.quadratic:
             with suppress(ValueError):
                 return _newton(prior, tilt, data, at, tolerance, mode_exists)

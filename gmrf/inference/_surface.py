@@ -9,9 +9,10 @@ import numpy as np
 from gmrf._base.errors import holding_warnings
 from gmrf._base.types import Floats
 from gmrf.field import GMRF
+from gmrf.inference._climb import Height
 from gmrf.inference._laplace import TOLERANCE, Laplace, approximate
 from gmrf.inference._likelihoods import Likelihood
-from gmrf.inference._maximize import Height, Summit, maximize
+from gmrf.inference._maximize import Summit, maximize
 from gmrf.inference._observations import Observations
 from gmrf.inference._priors import Prior
 from gmrf.inference._scales import Scale, by_name
@@ -110,6 +111,9 @@ class Surface:
             )
             if not np.isfinite(found.log_evidence):
                 raise ValueError(f"the log evidence is {found.log_evidence}")
+            # Exact fits would otherwise end at a false peak, where the noise is rounding.
+            if found.w @ (np.finfo(float).eps * found.at) ** 2 > 1e-2:
+                raise ValueError("the noise is as small as the rounding of the data")
         found.warnings.extend(held)
         return found
 

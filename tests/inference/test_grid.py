@@ -1,0 +1,186 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.special import logsumexp
+
+from gmrf import GMRF, models
+from gmrf.inference import ConvergenceWarning, Gamma, Gaussian, PCPrecision, Poisson, _grid, fit
+from tests.helpers import assert_close, dense, lattice_laplacian
+from tests.inference import oracles
+
+N = 12
+Y = np.array([0.9, 1.4, 0.2, np.nan, -1.1, -2.3, -0.8, 0.1, 1.9, 2.5, 1.2, 2.8])
+PRIORS = {"tau": PCPrecision(3, 0.05), "noise": Gamma(3, 4)}
+
+
+def series(tau, noise):
+    return models.rw1(N, tau), Gaussian(Y, noise_var=noise)
+
+
+class Exact:
+    """The posterior of `series`, by dense algebra on a fine grid."""
+
+    def __init__(self):
+        self.axes = {"tau": np.linspace(-5, 17, 221), "noise": np.linspace(-7, 3, 101)}
+        tau, noise = (np.exp(u).ravel() for u in np.meshgrid(*self.axes.values(), indexing="ij"))
+        seen, y, R = ~np.isnan(Y), np.nan_to_num(Y), dense(lattice_laplacian(N))
+        H = tau[:, None, None] * R + np.diag(seen) / noise[:, None, None]
+        self.cov = np.linalg.inv(H)
+        self.means = self.cov @ y / noise[:, None]
+        rate = -np.log(0.05) / 3
+        log_density = (
+            ((N - 1) * np.log(tau / (2 * np.pi)) + np.log(N)) / 2
+            - seen.sum() * np.log(2 * np.pi * noise) / 2
+            - np.linalg.slogdet(H / (2 * np.pi))[1] / 2
+            - (y @ y - self.means @ y) / noise / 2
+            + stats.expon.logpdf(tau**-0.5, scale=1 / rate)
+            + np.log(tau**-0.5 / 2)
+            + stats.gamma.logpdf(noise, 3, scale=1 / 4)
+            + np.log(noise)
+        )
+        self.log_evidence = logsumexp(log_density) + 2 * np.log(0.1)
+        self.weights = np.exp(log_density - logsumexp(log_density))
+
+    def components(self, b):
+        return self.means @ b, np.sqrt(self.cov @ b @ b)
+
+    def cdf(self, b, value):
+        return self.weights @ stats.norm.cdf(value, *self.components(b))
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return Exact()
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return fit(series, {"tau": 1.0, "noise": 1.0}, priors=PRIORS).integrate()
+
+
+def test_for_gaussian_data_the_mixture_is_the_posterior(grid, exact):
+    B = np.vstack([np.eye(N)[[0, 3]], np.full(N, 1 / N), np.eye(N)[9] - np.eye(N)[5]])
+    summary, above = grid.summary(B, quantiles=[0.05, 0.5]), grid.exceedance(0.3, B)
+    for i, b in enumerate(B):
+        means, sds = exact.components(b)
+        mean = exact.weights @ means
+        sd = np.sqrt(exact.weights @ (sds**2 + (means - mean) ** 2))
+        assert (summary.mean[i], summary.sd[i]) == pytest.approx((mean, sd), abs=2e-3 * sd)
+        assert exact.cdf(b, summary["q0.05"][i]) == pytest.approx(0.05, abs=5e-4)
+        assert exact.cdf(b, summary["q0.5"][i]) == pytest.approx(0.5, abs=5e-4)
+        assert above[i] == pytest.approx(1 - exact.cdf(b, 0.3), abs=5e-4)
+    assert_close(grid.summary().sd[[0, 3]], summary.sd[:2])
+    assert grid.log_evidence == pytest.approx(exact.log_evidence, abs=1e-3)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_marginals_of_the_hyperparameters(grid, exact, axis):
+    name, u = list(exact.axes.items())[axis]
+    mass = exact.weights.reshape(221, 101).sum(axis=1 - axis)
+    table = grid.hyperparameters()
+    for p in (0.025, 0.5, 0.975):
+        reached = np.interp(np.log(table[f"q{p}"][axis]), u + 0.05, np.cumsum(mass))
+        assert reached == pytest.approx(p, abs=2e-3)
+    values, density = grid.marginal(name)
+    assert_close(density * values, np.interp(np.log(values), u, mass / 0.1), 1e-2)
+    if name == "noise":  # Under its prior, tau has no mean.
+        assert table.mean[axis] == pytest.approx(mass @ np.exp(u), rel=1e-3)
+
+
+def test_a_transform_has_the_moments_of_a_lognormal_mixture(grid, exact):
+    means, sds = exact.components(np.eye(N)[0] / 4)
+    first, second = (exact.weights @ np.exp(k * means + (k * sds) ** 2 / 2) for k in (1, 2))
+    summary = grid.summary(np.eye(N)[0] / 4, transform=np.exp)
+    assert_close([*summary.mean, *summary.sd], [first, np.sqrt(second - first**2)], 1e-3)
+    median = optimize.brentq(lambda q: exact.cdf(np.eye(N)[0] / 4, q) - 0.5, -9, 9)
+    assert summary["q0.5"] == pytest.approx(np.exp(median), rel=1e-3)
+
+
+def test_fields_too_large_to_keep_are_rebuilt(monkeypatch):
+    result = fit(lambda tau: series(tau, 1.0), {"tau": 1.0}, priors={"tau": Gamma(2, 2)})
+    kept = result.integrate().summary(np.ones(N))
+    monkeypatch.setattr(_grid, "_KEPT_ENTRIES", 0)
+    assert_close(result.integrate().summary(np.ones(N)).sd, kept.sd)
+
+
+def test_a_bounded_parameter_without_a_prior_is_uniform():
+    # The evidence is largest at the bound, where a flat prior on the logit would be improper.
+    with pytest.warns(ConvergenceWarning, match="bound"):
+        result = fit(
+            lambda v: (GMRF([[1 / v]]), Gaussian([3.0], noise_var=1.0)),
+            {"v": 1.0},
+            bounds={"v": (0, 2)},
+        )
+    v = np.linspace(0, 2, 2001)
+    density, grid = stats.norm.pdf(3, 0, np.sqrt(1 + v)) / 2, result.integrate()
+    total = np.trapezoid(density, v)
+    assert grid.log_evidence == pytest.approx(np.log(total), abs=1e-3)
+    assert grid.hyperparameters().mean == pytest.approx(np.trapezoid(v * density, v) / total, 1e-3)
+
+
+def test_for_small_counts_the_corrected_mean_is_near_the_exact_one():
+    y, R = np.array([1.0, 5.0]), dense(lattice_laplacian(2))
+    log_prior = stats.gamma(4, scale=1 / 2).logpdf
+    exact = oracles.Quadrature(
+        R, np.eye(2), oracles.poisson(y), log_prior, 6, np.linspace(-4, 3, 29)
+    )
+    result = fit(
+        lambda tau: (models.rw1(2, tau), Poisson(y)), {"tau": 1}, priors={"tau": Gamma(4, 2)}
+    )
+    grid = result.integrate()
+    assert np.abs((grid.summary().mean - exact.mean) / exact.sd).max() < 0.02
+    assert_close(grid.summary().sd, exact.sd, 0.06)
+    assert grid.log_evidence == pytest.approx(exact.log_evidence, abs=0.03)
+    assert np.abs(result.integrate(correct_mean=False).summary().mean - exact.mean).min() > 0.05
+
+
+def test_the_correction_stays_bounded_where_the_data_say_little():
+    x = np.linspace(-600, 10, 20001)
+    density = stats.norm.pdf(x, 0, 100) * np.exp(-np.exp(x))
+    exact = x @ density / density.sum()
+    result = fit(lambda: (GMRF([[1e-4]]), Poisson([0])), {})
+    assert exact < result.integrate().summary().mean[0] < result.posterior.mean[0]
+
+
+def test_fixed_nodes_have_no_spread():
+    grid = fit(
+        lambda tau: (models.rw1(N, tau).condition([2], [0.5]), Gaussian(Y, noise_var=1.0)),
+        {"tau": 1.0},
+        priors={"tau": Gamma(2, 2)},
+    ).integrate()
+    assert_close([column[2] for column in grid.summary().columns.values()], [0.5, 0, 0.5, 0.5, 0.5])
+    assert [grid.exceedance(t)[2] for t in (0.4, 0.5)] == pytest.approx([1, 0])
+
+
+def test_an_improper_posterior_is_refused():
+    result = fit(lambda tau: series(tau, 2.0), {"tau": 1.0})
+    with pytest.raises(ValueError, match=r"posterior of tau does not fall off.*PCPrecision"):
+        result.integrate()
+
+
+def test_data_that_rule_out_both_extremes_need_no_prior():
+    grid = fit(lambda tau: series(tau, 0.01), {"tau": 1.0}).integrate()
+    assert grid.log_evidence is None and grid.weights.sum() == pytest.approx(1)
+
+
+def test_a_grid_that_the_model_cuts_off_is_reported():
+    result = fit(
+        lambda tau: series(tau if tau < 2 else -1, 1.0), {"tau": 1.0}, priors={"tau": Gamma(2, 2)}
+    )
+    with pytest.warns(ConvergenceWarning, match="cut off"):
+        result.integrate()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda grid: grid.summary(np.ones(3)), "B has 3 columns"),
+        (lambda grid: grid.summary(quantiles=[95]), "between 0 and 1"),
+        (lambda grid: grid.summary(transform=np.negative), "increasing"),
+        (lambda grid: grid.exceedance([1, 2]), "threshold must be a scalar or"),
+        (lambda grid: grid.marginal("rho"), "one of 'tau', 'noise'"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(grid, call, message):
+    with pytest.raises(ValueError, match=message):
+        call(grid)

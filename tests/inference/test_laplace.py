@@ -1,0 +1,198 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+from gmrf import GMRF, Graph, models
+from gmrf.factor._analysis import Analysis
+from gmrf.inference import Binomial, Gaussian, Likelihood, Poisson, gaussian_approximation
+from tests.helpers import assert_close, dense, lattice_laplacian, random_precision
+from tests.inference import oracles
+
+
+def assert_matches(posterior, expected, tol=1e-8):
+    assert_close(posterior.mean, expected.mode, tol)
+    assert_close(posterior.marginal_variances(), np.diag(expected.cov), tol)
+    assert posterior.log_evidence == pytest.approx(expected.log_evidence, rel=tol, abs=tol)
+
+
+@given(
+    n=st.integers(3, 9),
+    kind=st.sampled_from(["poisson", "binomial", "gaussian"]),
+    intrinsic=st.booleans(),
+    verb=st.sampled_from(["none", "constrain", "condition"]),
+    mixed=st.booleans(),
+    seed=st.integers(0, 1000),
+)
+def test_mode_variances_and_evidence_match_dense_algebra(n, kind, intrinsic, verb, mixed, seed):
+    rng = np.random.default_rng(seed)
+    Q = lattice_laplacian(n) if intrinsic else random_precision(n, seed=seed)
+    Q, mean = Q * 10 ** rng.uniform(-2, 2), rng.normal(size=n)
+    prior, C, e = GMRF(Q, mean, null_space=np.ones((n, 1)) if intrinsic else None), None, 0.7
+    if verb == "constrain":
+        prior = prior.constrain(C := rng.uniform(size=(1, n)), e)
+    elif verb == "condition":
+        prior, C = prior.condition([1], [e]), np.eye(n)[[1]]
+    m = n + 3 if mixed else n
+    A = rng.uniform(size=(m, n)) * (rng.random((m, n)) < 0.4) + np.eye(m, n) if mixed else None
+    size = rng.integers(2, 20, m).astype(float)
+    y = rng.binomial(size.astype(int), 0.2).astype(float)
+    y[0], y[-1] = 1, np.nan
+    likelihood, terms = {
+        "poisson": (Poisson(y, A, exposure=size), oracles.poisson(y, size)),
+        "binomial": (Binomial(y, A, trials=size), oracles.binomial(y, size)),
+        "gaussian": (Gaussian(y, A, noise_var=size), oracles.gaussian(y, size)),
+    }[kind]
+    expected = oracles.laplace(dense(Q), terms, mean=mean, A=A, C=C, e=e)
+    assert_matches(gaussian_approximation(prior, likelihood), expected)
+
+
+def test_every_backend_finds_the_same_mode(backend):
+    y = np.random.default_rng(0).poisson(2, 20).astype(float)
+    prior = models.besag(Graph.lattice((4, 5)), 2.0, backend=backend)
+    posterior = gaussian_approximation(prior, Poisson(y))
+    assert posterior.factor.backend == backend
+    assert_matches(
+        posterior, oracles.laplace(2 * dense(lattice_laplacian(4, 5)), oracles.poisson(y))
+    )
+
+
+def test_a_prior_that_has_seen_a_dense_row_keeps_it():
+    n, y = 300, np.random.default_rng(0).poisson(3, 300).astype(float)
+    Q = dense(lattice_laplacian(n)) + np.eye(n)
+    prior = GMRF(Q).observe([20.0], np.ones((1, n)), noise_var=4.0)
+    mean = np.linalg.solve(Q + 0.25, np.full(n, 5.0))
+    expected = oracles.laplace(Q + 0.25, oracles.poisson(y), mean=mean)
+    assert_matches(gaussian_approximation(prior, Poisson(y)), expected)
+
+
+def test_all_newton_steps_share_one_analysis(monkeypatch):
+    sizes, analyze = [], Analysis.__init__
+    prior = models.besag(Graph.lattice((6, 6)))
+    monkeypatch.setattr(Analysis, "__init__", lambda *a: sizes.append(1) or analyze(*a))
+    gaussian_approximation(prior, Poisson(np.arange(36) % 5))
+    assert len(sizes) == 1
+
+
+@pytest.mark.parametrize("tau", [1e-4, 1.0, 1e6])
+def test_zeros_beside_counts_in_the_millions(tau):
+    y = np.array([0, 5e6, 0, 0, 3, 9e6, 0])
+    expected = oracles.laplace(tau * dense(lattice_laplacian(7)), oracles.poisson(y))
+    assert_matches(gaussian_approximation(models.rw1(7, tau), Poisson(y)), expected, 1e-7)
+
+
+@pytest.mark.parametrize("mean", [-1e4, -40.0, 40.0, 1e4])
+@pytest.mark.parametrize("tau", [1e-3, 1e3])
+@pytest.mark.parametrize("y", [0, 3, 10])
+def test_a_prior_mean_far_from_the_data(mean, tau, y):
+    for likelihood, fitted in [
+        (Poisson([y]), lambda x: np.exp(min(x, 700))),
+        (Binomial([y], trials=10), lambda x: 5 + 5 * np.tanh(x / 2)),
+    ]:
+        mode = optimize.brentq(
+            lambda x, f=fitted: y - f(x) - tau * (x - mean), -1e5, 1e5, maxiter=999
+        )
+        assert_close(gaussian_approximation(GMRF([[tau]], mean), likelihood).mean, [mode])
+
+
+@pytest.mark.parametrize("start", [-1e6, -300, -30, 30, 300, 1e6])
+def test_the_start_does_not_change_the_answer(start):
+    y, R = np.array([0.0, 2, 0, 9]), dense(lattice_laplacian(4))
+    for likelihood, terms in [
+        (Poisson(y), oracles.poisson(y)),
+        (Binomial(y, trials=9), oracles.binomial(y, 9)),
+    ]:
+        posterior = gaussian_approximation(models.rw1(4), likelihood, start=start)
+        assert_matches(posterior, oracles.laplace(R, terms))
+
+
+TWO_PAIRS = Graph.from_edges(4, [(0, 1), (2, 3)], labels=list("abcd"))
+FLAT = GMRF(np.zeros((2, 2)), null_space=np.eye(2))
+LINE = np.array([[1.0, -2], [1, -1], [1, 1], [1, 2]])
+
+
+@pytest.mark.parametrize("start", [None, -900.0, 20.0])
+@pytest.mark.parametrize(
+    ("prior", "likelihood", "where"),
+    [
+        (models.rw1(5), Poisson(np.zeros(5)), "-infinity"),
+        (models.rw1(5, 1e10), Poisson(np.zeros(5)), "-infinity"),
+        (models.rw1(3), Binomial([2, np.nan, 2], trials=2), r"\+infinity"),
+        (models.besag(TWO_PAIRS), Poisson([4, 1, 0, 0]), "node [cd] to -infinity"),
+        (models.rw2(5), Poisson([0, 0, 0, 0, 7]), "node 0 to -infinity"),
+        (FLAT, Binomial([0, 0, 1, 1], LINE), "infinity"),
+    ],
+)
+def test_where_there_is_no_mode_it_says_so(prior, likelihood, where, start):
+    with pytest.raises(ValueError, match=f"no mode.*{where}"):
+        gaussian_approximation(prior, likelihood, start=start)
+
+
+def test_zeros_have_a_mode_if_anything_holds_the_level():
+    R, zeros = dense(lattice_laplacian(5)), np.zeros(5)
+    posterior = gaussian_approximation(models.rw1(5).constrain(np.arange(5.0)), Poisson(zeros))
+    assert_matches(posterior, oracles.laplace(R, oracles.poisson(zeros), C=np.arange(5.0)[None]))
+    one = np.array([1.0, 0, 0, 0, 0])
+    posterior = gaussian_approximation(models.rw1(5, 1e-9), Poisson(one))
+    assert_matches(posterior, oracles.laplace(1e-9 * R, oracles.poisson(one)), 1e-7)
+
+
+def test_an_intercept_beside_an_intrinsic_field_leaves_the_predictor_as_it_was():
+    y, A = np.array([0.0, 2, 5, 9]), sp.hstack([sp.eye_array(4), np.ones((4, 1))])
+    prior = models.block_diag(models.rw1(4), GMRF([[0.0]], null_space=[[1.0]]))
+    posterior = gaussian_approximation(prior, Poisson(y, A))
+    expected = oracles.laplace(dense(lattice_laplacian(4)), oracles.poisson(y))
+    assert posterior.null_space.shape == (5, 1)
+    assert_close(A @ posterior.mean, expected.mode)
+    assert_close(posterior.linear_variances(A), np.diag(expected.cov))
+
+
+def test_with_nothing_observed_the_prior_returns():
+    posterior = gaussian_approximation(GMRF([[4.0]], 2.0), Poisson([np.nan]))
+    assert_close([*posterior.mean, *posterior.marginal_variances()], [2, 0.25])
+    assert posterior.log_evidence == pytest.approx(0, abs=1e-12)
+
+
+class Student(Likelihood):
+    def logpdf(self, eta):
+        return stats.t.logpdf(self.y - eta, 3)
+
+    def derivatives(self, eta):
+        r = self.y - eta
+        return 4 * r / (3 + r**2), 4 * (r**2 - 3) / (3 + r**2) ** 2
+
+
+def test_a_users_likelihood_need_not_be_log_concave():
+    y, R = np.array([10.2, 9.5, 40, 10.4, np.nan, 11]), 3 * dense(lattice_laplacian(6))
+    best = optimize.minimize(
+        lambda x: x @ R @ x / 2 - np.nansum(stats.t.logpdf(y - x, 3)), np.full(6, 10.0)
+    )
+    assert_close(gaussian_approximation(models.rw1(6, 3.0), Student(y)).mean, best.x, 1e-5)
+
+
+class Misshapen(Student):
+    def derivatives(self, eta):
+        return eta[1:], eta
+
+
+class Undefined(Student):
+    def derivatives(self, eta):
+        return np.log(eta - 1), -1
+
+
+@pytest.mark.parametrize(
+    ("prior", "likelihood", "message"),
+    [
+        (models.rw1(3), Poisson([1, 2]), "y has 2 entries, but the prior has 3 nodes"),
+        (models.rw1(3), Poisson([1, 2], np.eye(2)), "A has 2 columns"),
+        (np.eye(2), Poisson([1, 2]), "must be a GMRF"),
+        (models.rw1(3), [1, 2, 3], "subclass of"),
+        (models.rw1(3), Misshapen([1, 2, 3]), "one value for each"),
+        (models.rw1(3), Undefined([1, 2, 3]), "observation 0 has no finite derivatives"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(prior, likelihood, message):
+    with pytest.raises(ValueError, match=message):
+        gaussian_approximation(prior, likelihood)

@@ -1,6 +1,7 @@
 """Time gmrf.covariance beside its peers, and measure its rounding errors.
 
 Run `python benchmarks/covariance.py`, or add the names of some of the tables below.
+On a busy machine, add --cpu and set OMP_NUM_THREADS=1.
 """
 
 import sys
@@ -12,12 +13,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack, qr
+from scipy.linalg import blas, lapack, qr
 from scipy.stats import Covariance, multivariate_normal
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from sweepystats import SweepMatrix
 
-import gmrf
+from gmrf import GMRF
 from gmrf.covariance import ARMA, ConditionalNormal, SparseNormal, partial_correlations, sweep
 
 sys.path.append(str(Path(__file__).parent.parent))
@@ -25,15 +26,16 @@ from tests.covariance import oracles
 from tests.helpers import assert_close
 
 Rows = Iterator[list[Any]]
+clock = time.process_time if "--cpu" in sys.argv else time.perf_counter
 
 
 def best(function: Callable[..., Any], *args: Any, repeats: int = 5) -> tuple[float, Any]:
     """Return the shortest of several calls in milliseconds, and the result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function(*args)
-        times.append(1e3 * (time.perf_counter() - start))
+        times.append(1e3 * (clock() - start))
     return min(times), result
 
 
@@ -42,12 +44,18 @@ def settle() -> None:
     time.sleep(0.2)
 
 
+def recompute(A: np.ndarray, fixed: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return one triangle of the conditional covariance, with as little work as LAPACK can."""
+    rows = A[fixed]
+    root, _ = lapack.dpotrf(rows.take(fixed, 1).T, lower=True, clean=False, overwrite_a=True)
+    W = blas.dtrsm(1, root, rows.take(free, 1).T, side=1, lower=1, trans_a=1, overwrite_b=True)
+    return blas.dsyrk(-1, W, 1, A[free].take(free, 1).T, overwrite_c=True)
+
+
 def moves() -> Rows:
-    """Time one move at p = 1000, against reordering the covariance and calling dpotrf."""
+    """Time one fix or release at p = 1000, against the conditional covariance by LAPACK."""
     p, rng = 1000, np.random.default_rng(0)
     A, order = oracles.random_covariance(p), rng.permutation(p)
-    settle()
-    peer, _ = best(lambda: lapack.dpotrf(A[order].take(order, 1).T, 1, 0, 1), repeats=15)
     yield ["method", "fixed", "move, ms", "LAPACK, ms", "times as fast"]
     for method in ("cholesky", "sweep"):
         for count in (100, 500, 900):
@@ -57,12 +65,13 @@ def moves() -> Rows:
             times = []
             for _ in range(10):
                 arriving, leaving = (rng.choice(side, 10, False) for side in (c.free, c.fixed))
-                start = time.perf_counter()
+                start = clock()
                 for i, j in zip(arriving, leaving, strict=True):
                     c.fix(i, 1.0)
                     c.release(j)
-                times.append(1e3 * (time.perf_counter() - start) / 20)
-            assert_close(c.cov, oracles.conditional(A, np.zeros(p), c.fixed, 1.0)[1])
+                times.append(1e3 * (clock() - start) / 20)
+            peer, expected = best(recompute, A, c.fixed, c.free, repeats=9)
+            assert_close(np.triu(c.cov), np.triu(expected))
             yield [method, count, np.median(times), peer, peer / np.median(times)]
 
 
@@ -135,31 +144,43 @@ def block_arrow(N: int, k: int) -> sp.csr_array:
     return sp.csr_array(sp.kron(arrow, np.eye(k) + 0.5))
 
 
+def draw_and_score(kind: Any, A: sp.csr_array, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Factorize A, and return some draws and their log densities."""
+    law = kind(A)
+    draws = law.sample(count, rng=0)
+    return draws, law.logpdf(draws)
+
+
+def dense_draw_and_score(cov: np.ndarray) -> None:
+    """Do the same in scipy.stats, which is at its fastest when given a Cholesky factor."""
+    law = multivariate_normal(cov=Covariance.from_cholesky(np.linalg.cholesky(cov)))
+    law.logpdf(law.rvs(1000, random_state=np.random.default_rng(0)))
+
+
 def sparse() -> Rows:
-    """Time 1,000 draws and their densities on block arrows, with the factorization."""
-
-    def run(law: Any) -> tuple[np.ndarray, np.ndarray]:
-        draws = law.sample(1000, rng=0)
-        return draws, law.logpdf(draws)
-
-    def run_dense(cov: np.ndarray) -> None:
-        # Given a Cholesky factor, SciPy skips its eigendecomposition and is at its fastest.
-        law = multivariate_normal(cov=Covariance.from_cholesky(np.linalg.cholesky(cov)))
-        law.logpdf(law.rvs(1000, random_state=np.random.default_rng(0)))
-
-    yield ["k", "N", "nonzeros", "SparseNormal, ms", "GMRF, ms", "scipy.stats, ms", "µs / variable"]
+    """Time the factorization, 1,000 draws and their densities, for N blocks of size k."""
+    yield ["k", "N", "nonzeros", "SparseNormal, ms", "GMRF, ms", "scipy.stats, ms", "times as fast"]
     for k in (2, 4):
-        for N in (10, 20, 50, 100, 200, 300, 400, 500, 5000, 50_000):
-            A, repeats = block_arrow(N, k), 3 if N <= 5000 else 1
-            ours, (draws, densities) = best(lambda A: run(SparseNormal(A)), A, repeats=repeats)
-            theirs: Any = ""
-            if N <= 500:
-                theirs, _ = best(run_dense, A.toarray(), repeats=repeats)
-                assert_close(densities, oracles.log_density(draws, 0, A.toarray()))
-                settle()
-            del draws
-            field, _ = best(lambda A: run(gmrf.GMRF(A))[1], A, repeats=repeats)
-            yield [k, N, A.nnz, ours, field, theirs, 1e3 * ours / A.shape[0]]
+        for N in (10, 20, 50, 100, 200, 300, 400, 500):
+            A = block_arrow(N, k)
+            settle()
+            ours, (draws, densities) = best(draw_and_score, SparseNormal, A, 1000, repeats=3)
+            field, _ = best(draw_and_score, GMRF, A, 1000, repeats=3)
+            theirs, _ = best(dense_draw_and_score, A.toarray(), repeats=3)
+            assert_close(densities[:9], oracles.log_density(draws[:9], 0, A.toarray()))
+            yield [k, N, A.nnz, ours, field, theirs, theirs / ours]
+
+
+def growth() -> Rows:
+    """Time the same with 100 draws, up to N = 50,000."""
+    yield ["k", "N", "SparseNormal, ms", "µs a variable", "GMRF, ms", "µs a variable"]
+    for k in (2, 4):
+        for N in (500, 5000, 50_000):
+            A = block_arrow(N, k)
+            times = [
+                best(draw_and_score, kind, A, 100, repeats=3)[0] for kind in (SparseNormal, GMRF)
+            ]
+            yield [k, N, *(t * unit for t in times for unit in (1, 1e3 / A.shape[0]))]
 
 
 def drift() -> Rows:
@@ -198,8 +219,8 @@ def cell(value: Any) -> str:
 
 if __name__ == "__main__":
     tables = [drift, collinear, moves, full_sweep, arma, conditioning, correlations, sparse]
-    for table in tables:
-        if table.__name__ in sys.argv or len(sys.argv) == 1:
+    for table in [*tables, growth]:
+        if table.__name__ in sys.argv or not set(sys.argv[1:]) - {"--cpu"}:
             print(f"\n{table.__doc__}\n")
             for i, row in enumerate(table()):
                 print("|", " | ".join(map(cell, row)), "|", flush=True)

@@ -10,7 +10,7 @@ z[t] = a[0] + L[t, t] u[t].
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from gmrf._base.autoregression import Predictors
 from gmrf._base.jit import loop
@@ -76,7 +76,7 @@ def _head(predictors: Predictors, theta: Floats) -> Floats:
     M = filtered[:, : p + q]
     x = solve_triangular(errors, np.diag(np.sqrt(predictors.variances[orders])), lower=True)
     M[:p] = M[:p] @ x
-    R = np.linalg.qr(M.T, mode="r")
+    (R,) = qr(M.T, mode="r")
     return R * np.where(R.diagonal() < 0, -1, 1)[:, None]
 
 
@@ -116,7 +116,7 @@ def whiten(ansley: Ansley, z: Floats, a: Floats) -> None:
     """Overwrite z with L⁻¹ B z, in O(n m). The state a must start at zero."""
     for t in range(z.size):
         ar, band = columns_at(ansley, t)
-        u = (z[t] - a[0]) * (1 / band[0])
+        u = (z[t] - a[0]) / band[0]
         advance(a, ar, band, z[t], u)
         z[t] = u
 

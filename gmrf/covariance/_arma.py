@@ -23,7 +23,7 @@ class ARMA:
 
     Parameters
     ----------
-    ar, ma : array_like
+    ar, ma : array_like, optional
         The coefficients of lags 1, 2, ... Either may be empty. `ar` must be stationary, but `ma`
         need not be invertible.
     sigma : float
@@ -44,12 +44,17 @@ class ARMA:
     __module__ = "gmrf.covariance"
 
     def __init__(
-        self, ar: ArrayLike = (), ma: ArrayLike = (), *, sigma: float = 1.0, mean: float = 0.0
+        self,
+        ar: ArrayLike | None = None,
+        ma: ArrayLike | None = None,
+        *,
+        sigma: float = 1.0,
+        mean: float = 0.0,
     ) -> None:
-        self._ar, self._ma = lag_coefficients(ar, "ar"), lag_coefficients(ma, "ma")
+        self._ar = lag_coefficients(() if ar is None else ar, "ar")
+        self._ma = lag_coefficients(() if ma is None else ma, "ma")
         self._sigma, self._mean = positive(sigma, "sigma"), scalar(mean, "mean")
-        way_out = "difference the series, or leave out the polynomial's leading 1 if it is there"
-        self._predictors = step_down(self._ar, "ar", way_out)
+        self._predictors = step_down(self._ar, "ar")
 
     @property
     def ar(self) -> Floats:

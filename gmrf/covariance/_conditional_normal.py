@@ -1,5 +1,6 @@
 """A normal law whose variables move between fixed and free."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -154,6 +155,10 @@ class ConditionalNormal:
         count = draw_count(size, self._mean.size)
         draws = self._partition.draw(generator(rng), count).T + self.mean
         return draws[0] if size is None else draws
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A shallow copy must not move with its original, and joblib hands over read-only arrays.
+        vars(self).update(deepcopy(state))
 
     def __repr__(self) -> str:
         return (

@@ -31,7 +31,7 @@ def symmetric(A: MatrixLike, name: str) -> Floats:
 
 def _require_room(A: MatrixLike, name: str) -> None:
     if issparse(A):
-        size = 32 * np.prod(A.shape, dtype=float)  # type: ignore[union-attr]
+        size = 32.0 * max(np.shape(A)) ** 2  # type: ignore[arg-type]
         require_memory(size, f"dense work on {name}", "use gmrf.GMRF or SparseNormal")
 
 

@@ -17,6 +17,7 @@ from gmrf._base.jit import loop
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
 from gmrf.covariance._ansley import Ansley, advance, columns_at
+from gmrf.covariance._dense import EPS
 from gmrf.covariance._rotations import triangularize
 
 
@@ -43,14 +44,18 @@ def _reduce(ansley: Ansley, z: Floats, rows: Floats, W: Floats, scratch: Floats)
 
     The squares of the later steps add up to |W (a, 1)|² + rss, with W upper triangular.
     """
-    m, k, rss = len(W), len(rows), 0.0
+    m, k, rss, settled = len(W), len(rows), 0.0, False
+    varying = max(len(ansley.ar), len(ansley.band))
     for t in range(z.size - 1, -1, -1):
         ar, band = columns_at(ansley, t)
         if np.isnan(z[t]):
             k -= 1
             _add_gap(W, ar, band, scratch, rows[k])
+            settled = False
         else:
-            rss += _add_value(W, ar, band, scratch[0], z[t])
+            if not settled or t < varying:  # Far from a gap, every step has the same rotations.
+                settled = _add_known_step(W, ar, band, scratch[m], scratch)
+            rss += _add_value(W, scratch, z[t], band[0])
     for i in range(m):  # The first state is zero.
         rss += W[i, m] ** 2
     return rss
@@ -86,32 +91,43 @@ def _add_gap(W: Floats, ar: Floats, band: Floats, wide: Floats, row: Floats) -> 
 
 
 @loop
-def _add_value(W: Floats, ar: Floats, band: Floats, top: Floats, z: float) -> float:
-    """Take W back over a known z, where u = (z - a[0]) / band[0]. Return the square left over.
+def _add_known_step(W: Floats, ar: Floats, band: Floats, top: Floats, turns: Floats) -> bool:
+    """Take W's triangle back over a known z, and say whether that left it as it was.
 
-    Only column 0 spoils the triangle, so the row for u is rotated up through the others. This is
-    `triangularize` fused with the shift, in a form whose square roots do not wait for each other.
+    Here u = (z - a[0]) / band[0]. Only column 0 spoils the triangle, so the row for u is rotated
+    up through the others. turns[i] gets row i's cosine, sine and coefficient of z.
     """
-    m, scale, left = len(W), 1 / band[0], 0.0
+    m, squares, length, change = len(W), 1.0, 1.0, 0.0
     top.fill(0)
-    # Column 0 is in units of -scale, so that its length is at least 1 and cannot underflow.
-    squares, length, constant = 1.0, 1.0, z * scale
     for i in range(m - 1, -1, -1):
         per_z, per_u = _loadings(W, i, ar, band)
-        squares += per_u * per_u
+        squares += per_u * per_u  # In units of -1 / band[0], column 0 cannot underflow.
         longer = np.sqrt(squares)
         c, s, length = per_u / longer, length / longer, longer
-        own = W[i, m] + (per_z + per_u * scale) * z
-        constant, lower = c * own + s * constant, c * constant - s * own
+        turns[i, 0], turns[i, 1], turns[i, 2] = c, s, per_z + per_u / band[0]
+        for j in range(i + 1, m):
+            top[j], lower = c * W[i, j - 1] + s * top[j], c * top[j] - s * W[i, j - 1]
+            change = max(change, abs(lower - W[i + 1, j]))
+            W[i + 1, j] = lower
+    top[0] = -length / band[0]
+    for j in range(m):
+        change = max(change, abs(top[j] - W[0, j]))
+        W[0, j] = top[j]
+    return change <= 2 * EPS * abs(top[0])
+
+
+@loop
+def _add_value(W: Floats, turns: Floats, z: float, sd: float) -> float:
+    """Apply a known step's rotations to the last column of W, and return the square left over."""
+    m, top, left = len(W), z / sd, 0.0
+    for i in range(m - 1, -1, -1):
+        c, s, own = turns[i, 0], turns[i, 1], W[i, m] + turns[i, 2] * z
+        top, lower = c * own + s * top, c * top - s * own
         if i == m - 1:
             left = lower * lower
         else:
             W[i + 1, m] = lower
-            for j in range(i + 1, m):
-                top[j], W[i + 1, j] = c * W[i, j - 1] + s * top[j], c * top[j] - s * W[i, j - 1]
-    W[0, 0], W[0, m] = -scale * length, constant
-    for j in range(1, m):
-        W[0, j] = top[j]
+    W[0, m] = top
     return left
 
 
@@ -133,7 +149,7 @@ def solve(ansley: Ansley, gaps: Gaps, z: Floats, V: Floats, a: Floats) -> None:
         for k in range(v.size):
             while t < gaps.times[k]:
                 ar, band = columns_at(ansley, t)
-                advance(a, ar, band, z[t], (z[t] - a[0]) * (1 / band[0]))
+                advance(a, ar, band, z[t], (z[t] - a[0]) / band[0])
                 t += 1
             ar, band = columns_at(ansley, t)
             u = (v[k] - _offset(gaps.rows[k], a)) / gaps.rows[k, 0]
@@ -150,7 +166,7 @@ def sums_of_squares(ansley: Ansley, gaps: Gaps, Z: Floats, a: Floats, sums: Floa
         k = 0
         for t in range(z.size):
             ar, band = columns_at(ansley, t)
-            u = (z[t] - a[0]) * (1 / band[0])
+            u = (z[t] - a[0]) / band[0]
             if k < gaps.times.size and gaps.times[k] == t:
                 sums[i] += (gaps.rows[k, 0] * u + _offset(gaps.rows[k], a)) ** 2
                 k += 1

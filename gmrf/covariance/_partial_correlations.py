@@ -141,7 +141,10 @@ class _Triangle:
 
     def refuse_parallel_residuals(self, k: int, cosines: Floats, coefficients: Floats) -> None:
         """Refuse two trailing columns that are multiples of each other, given the first k."""
-        for i, j in np.argwhere(np.abs(cosines) > 1 - 1e-6):
+        lengths = np.linalg.norm(self.U[k:, k:], axis=0)
+        angles = _ROUNDING * (1 + np.abs(coefficients).sum(axis=0)) / lengths  # due to rounding
+        close = 1 - np.abs(cosines) < 1e-13 + np.add.outer(angles, angles) ** 2
+        for i, j in np.argwhere(np.triu(close, 1)):
             first, second = self.U[k:, k + i], self.U[k:, k + j]
             slope = first @ second / (first @ first)
             weights = np.zeros(k + j)

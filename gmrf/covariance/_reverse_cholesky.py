@@ -10,7 +10,7 @@ from scipy.linalg import blas, solve_triangular
 
 from gmrf._base.jit import loop
 from gmrf._base.random import standard_normal
-from gmrf._base.types import Floats
+from gmrf._base.types import Floats, Ints
 from gmrf.covariance._rotations import givens, rotate
 
 
@@ -59,7 +59,7 @@ class ReverseCholesky:
         s = self.n_free
         return blas.dtrmm(1, self.U[:s, :s], standard_normal(rng, s, count))[self.ascending()]
 
-    def ascending(self) -> np.ndarray:
+    def ascending(self) -> Ints:
         """Return the rows of U that hold the free variables, in the variables' order."""
         return np.argsort(self.order[: self.n_free])
 

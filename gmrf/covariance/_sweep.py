@@ -163,7 +163,8 @@ def _factor_block(D: Floats, B: Ints, sizes: Floats) -> None:
 
 
 def _runs_without_repeats(indices: Ints) -> Iterator[Ints]:
-    start, seen = 0, set()
+    start = 0
+    seen: set[int] = set()
     for at, index in enumerate(indices.tolist()):
         if index in seen:
             yield indices[start:at]

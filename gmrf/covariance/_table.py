@@ -15,7 +15,7 @@ class Table:
 
     def __init__(self, data: Any) -> None:
         pandas = sys.modules.get("pandas")  # Whoever holds a DataFrame has imported it.
-        self.labels = data.columns if pandas and isinstance(data, pandas.DataFrame) else None
+        self.labels: Any = data.columns if pandas and isinstance(data, pandas.DataFrame) else None
         self.values = self._array(data) if self.labels is None else self._frame(data)
         if self.values.ndim != 2 or not self.values.shape[1]:
             raise ValueError(
@@ -27,7 +27,7 @@ class Table:
         try:
             array = np.ma.asarray(data)
             if array.dtype.kind in "biufO":
-                return array.astype(float, copy=False).filled(np.nan).view(np.ndarray)
+                return np.asarray(np.ma.filled(array.astype(float, copy=False), np.nan))
         except (TypeError, ValueError, OverflowError):
             pass
         raise ValueError("data must be a dense array of real numbers, or a pandas DataFrame")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas, solve_triangular
 
 from gmrf._base.errors import NotPositiveDefiniteError
-from gmrf._base.jit import loop
+from gmrf._base.jit import kernel
 from gmrf._base.random import standard_normal
 from gmrf._base.types import Bools, Floats
 
@@ -65,20 +65,20 @@ class Tableau:
         return x[~self.swept] - blas.dgemm(1, self.block(~self.swept, self.swept), x[self.swept])
 
 
-@loop
+@kernel  # Free to reassociate, the compiler would move the division into the inner loop.
 def _sweep_packed(T: Floats, k: int, sign: float, column: Floats) -> None:
     """Apply the symmetric sweep (sign 1) or its inverse (sign -1). `column` is scratch."""
     for i in range(column.size):
         column[i] = T[_place(i, k)]
     pivot = column[k]
     for i in range(column.size):
-        row, multiplier = T[i * (i + 1) // 2 :], column[i] / pivot
-        for j in range(i + 1):
+        row, multiplier = T[_place(i, 0) : _place(i + 1, 0)], column[i] / pivot
+        for j in range(row.size):
             row[j] -= multiplier * column[j]
     for i in range(column.size):
         T[_place(i, k)] = sign * column[i] / pivot if i != k else -1 / pivot
 
 
-@loop
+@kernel
 def _place(i: int, j: int) -> int:
     return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)

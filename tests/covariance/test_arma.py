@@ -61,6 +61,11 @@ def test_gaps_after_the_factor_has_settled_agree_with_dense_algebra(model, share
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
+def test_long_runs_between_gaps_agree_with_dense_algebra(model):
+    assert_matches_dense(*model, np.isin(np.arange(520), [1, 270, 271, 400]))
+
+
+@pytest.mark.parametrize("model", MODELS, ids=str)
 def test_draws_are_stationary_from_the_first_step(model):
     draws = ARMA(*model, sigma=2, mean=5).sample(9, 20_000, rng=0)
     assert_draws_follow(draws, np.full(9, 5), covariance_of(*model, 9, 2))

@@ -1,4 +1,5 @@
 import pickle
+from copy import copy
 
 import numpy as np
 import pytest
@@ -137,18 +138,18 @@ def test_fixing_again_changes_the_value_and_a_refused_move_changes_nothing(metho
     assert_matches_dense(c, A, np.zeros(4), x)
 
 
-def test_it_shares_nothing_with_its_arguments_or_a_pickled_copy(method):
+def test_it_shares_nothing_with_its_arguments_or_its_copies(method):
     A, mean, x = random_covariance(4), np.ones(4), np.arange(4.0)
     given_cov, given_mean = A.copy(), mean.copy()
     c = ConditionalNormal(given_cov, given_mean, method=method)
     c.fix(0, x[0])
     assert np.array_equal(given_cov, A)
     given_cov[:] = given_mean[:] = c.cov[:] = c.mean[:] = 0
-    copy = pickle.loads(pickle.dumps(c))
-    copy.fix(2, x[2])
+    for other in (copy(c), pickle.loads(pickle.dumps(c))):
+        other.fix(2, x[2])
+        assert_matches_dense(other, A, mean, x)
     assert repr(c) == f"<ConditionalNormal: 3 free, 1 fixed, {method}>"
     assert_matches_dense(c, A, mean, x)
-    assert_matches_dense(copy, A, mean, x)
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def speed(large: bool) -> None:
         (SMALL, 1, "30 % missing", "smooth"),
         (SMALL, 1, "complete", "edges"),
         (LARGE, 3, "complete", "smooth"),
-        (LARGE, 1, "small hole", "smooth"),
+        (LARGE, 3, "small hole", "smooth"),
     ]
     cases += [(LARGE, 1, "30 % missing", "smooth"), (LARGE, 1, "complete", "edges")] * large
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:

@@ -12,19 +12,15 @@ from imageio.v3 import imread, imwrite
 import gmrf
 
 truth = imread(Path(__file__).parent.parent / "data/camera/camera.png") / 255
-noisy = truth + np.random.default_rng(0).normal(0, 0.1, truth.shape)
+rng = np.random.default_rng(0)
+noisy = truth + rng.normal(0, 0.1, truth.shape)
 observed = np.ones(truth.shape, bool)
-observed[40:76, 380:450] = observed[300:340, 60:100] = observed[440:446, 200:480] = False
+observed[50:72, 380:450] = observed[300:324, 60:84] = observed[460:466, 200:480] = False
+observed[270:370, 380:480] = rng.random((100, 100)) < 0.1
 
 result = gmrf.denoise(noisy, mask=observed)
 
-# A log scale shows the small rise of the sd at the border beside the large one in the patches.
-log_sd = np.log(result.sd)
-pictures = {
-    "noisy": noisy * observed,
-    "mean": result.mean,
-    "sd": (log_sd - log_sd.min()) / np.ptp(log_sd),
-}
+pictures = {"noisy": noisy * observed, "mean": result.mean, "sd": result.sd / result.sd.max()}
 gap = np.ones((len(truth), 8))
 pictures["all"] = np.hstack([pictures["noisy"], gap, pictures["mean"], gap, pictures["sd"]])
 
@@ -33,7 +29,7 @@ for name, image in (("noisy", noisy), ("denoised", result.mean)):
     print(f"{name}: {psnr:.1f} dB PSNR outside the patches")
 print(f"noise sd: 0.1 added, {result.params['noise_sd']:.3f} estimated")
 print(
-    f"posterior sd: {result.sd.min():.3f} (black) to {result.sd.max():.3f} (white), on a log scale"
+    f"posterior sd: {np.median(result.sd):.3f} at most pixels, up to {result.sd.max():.3f} (white)"
 )
 Path("out").mkdir(exist_ok=True)
 for name, picture in pictures.items():

@@ -1,7 +1,7 @@
 """The public `denoise`: check the arguments, and treat each channel on its own."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -146,7 +146,9 @@ def denoise(
     models = [Model(prior, delta, sd, t, c, tau_prior) for sd, t, c in choices]
 
     mean, sd, found = np.empty(pixels.shape), np.empty(pixels.shape), []
-    with showing_progress(progress), shared_analyses(), _in_terms_of_images():
+    # A large image cannot spare the memory to keep analyses from one stage to the next.
+    sharing = shared_analyses if pixels.size <= 4e6 * layout.channels else nullcontext
+    with showing_progress(progress), sharing(), _in_terms_of_images():
         for c in steps(range(layout.channels), "channels"):
             y = layout.split(pixels)[c].astype(float, order="C")
             layout.split(mean)[c], layout.split(sd)[c], params = method(

@@ -60,9 +60,12 @@ def edge_weights(x: Floats, observed: Bools, strength: float | Floats, coupling:
         squares += forward + np.roll(forward, 1, axis)
     # A hole is filled in smoothly for want of data. Taken for flat, it would get the smallest sd.
     squares[~observed] += squares[observed].mean()
-    weights = strength / np.sqrt(squares)
+    weights, unused = strength / np.sqrt(squares), np.broadcast_to(1.0, x.shape)
     return Weighted(
-        tuple(scale / 2 * (weights + np.roll(weights, -1, a)) for a, scale in enumerate(scales))
+        tuple(
+            scale / 2 * (weights + np.roll(weights, -1, axis)) if x.shape[axis] > 1 else unused
+            for axis, scale in enumerate(scales)
+        )
     )
 
 

@@ -14,8 +14,11 @@ from gmrf.imaging._tiles import coarser, tiled_moments
 MAX_FILL = 4.3e7
 
 
-def moments(problem: Problem, variances: bool = True) -> Moments:
-    """Return the posterior mean and variances. They are exact unless tiles are needed."""
+def moments(problem: Problem, variances: bool = True, *, rough: bool = False) -> Moments:
+    """Return the posterior mean and variances. They are exact unless tiles are needed.
+
+    A `rough` answer goes to tiles sooner, to leave memory for the finer image that it serves.
+    """
     y, weights, prior = problem
     if isinstance(prior, Stationary):
         if weights.min() == (weight := weights.max()):
@@ -24,10 +27,10 @@ def moments(problem: Problem, variances: bool = True) -> Moments:
             )
         if len(y) > 1 and (weights == weights[0]).all():
             return _by_frequency(problem, prior, variances)
-    if fill(y.shape, prior.order) <= MAX_FILL:
+    if fill(y.shape, prior.order) <= MAX_FILL / (4 if rough else 1):
         return direct_moments(problem, variances)
     coarse = coarser(problem, MAX_FILL / 8)
-    return tiled_moments(problem, coarse, moments(coarse.problem, variances), variances)
+    return tiled_moments(problem, coarse, moments(coarse.problem, variances, rough=True), variances)
 
 
 def _by_frequency(problem: Problem, prior: Stationary, variances: bool) -> Moments:

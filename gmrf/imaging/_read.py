@@ -1,7 +1,9 @@
 """Read PNG, JPEG, TIFF and .npy files by their content, whatever their names."""
 
+import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -24,7 +26,8 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
         cause = "it is not a PNG, JPEG, TIFF or .npy file" if start else "it is empty"
         raise ValueError(f"cannot read {path}: {cause}")
     try:
-        picture = reader(Path(path))
+        with _decoders_log():
+            picture = reader(Path(path))
     except MemoryError:
         raise
     except Exception as error:  # Decoders meet a damaged file with errors of every kind.
@@ -38,13 +41,37 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
 def read_mask(path: str | os.PathLike[str]) -> Bools:
     """Return where a file's picture is neither black nor transparent."""
     picture = read_picture(path)
-    values = picture.pixels if picture.channel_axis is None else picture.pixels.max(axis=-1)
+    values = (
+        picture.pixels if picture.channel_axis is None else picture.pixels.max(picture.channel_axis)
+    )
     # JPEG's ripples lift black above zero.
     observed = np.abs(values) > (values.max() / 2 if picture.lossy else 0)
     if picture.alpha is None:
         return observed
     # A shape drawn in black on a clear ground is all in the alpha.
     return (picture.alpha > 0) & (observed | (not observed.any() and not picture.alpha.all()))
+
+
+@contextmanager
+def _decoders_log() -> Iterator[None]:
+    """Drop remarks on metadata, and raise the errors that tifffile logs as it skips pages."""
+    errors: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return False
+
+    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
+    for logger in loggers:
+        logger.addFilter(collect)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(collect)
+    if errors:
+        raise OSError(errors[0])
 
 
 def _read_npy(path: Path) -> Picture:

@@ -1,8 +1,6 @@
 """Read a TIFF file's pages, in any of their layouts and color models, as grey or RGB frames."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,7 @@ def read_tiff(path: Path) -> Picture:
     """Return the picture that all the full-size pages make."""
     import tifffile
 
-    with _refusing_damage(), tifffile.TiffFile(path) as file:
+    with tifffile.TiffFile(path) as file:
         series = [s for s in file.series if not s.keyframe.is_reduced] or file.series
         if not series:
             raise ValueError("it has no pages")
@@ -42,7 +40,10 @@ def read_tiff(path: Path) -> Picture:
         has_alpha = page.extrasamples[-1:] in ((_PREMULTIPLIED,), (_ALPHA,))
         profile = None if page.photometric == _CMYK else page.tags.valueof("InterColorProfile")
         turn = page.tags.valueof("Orientation")
-        return assemble(_grey_or_rgb(stored, page, has_alpha), has_alpha, turn, profile)
+        picture = assemble(_grey_or_rgb(stored, page, has_alpha), has_alpha, turn, profile)
+    if page.samplesperpixel == 1 < samples:  # A microscope's channels have a page each.
+        return replace(picture, pixels=np.moveaxis(picture.pixels, -1, -3), channel_axis=-3)
+    return picture
 
 
 def _four_axes(axes: str, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
@@ -81,23 +82,3 @@ def _grey_or_rgb(stored: np.ndarray, page: Any, has_alpha: bool) -> np.ndarray:
         name = getattr(page.photometric, "name", page.photometric)
         raise ValueError(f"its color model is {name}; save it as RGB or grey")
     return np.concatenate([color, alpha], axis=-1) if has_alpha else color
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    """Raise the errors that tifffile only logs, after which it would drop or blank pages."""
-    errors: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(collect)
-    try:
-        yield
-    finally:
-        logger.removeFilter(collect)
-    if errors:
-        raise OSError(errors[0])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmrf._base.types import Floats
+from gmrf.factor._sharing import shared_analyses
 from gmrf.imaging._direct import Moments, Problem, direct_moments, longest_side
 from gmrf.imaging._priors import Shape, Stationary, Window, halve
 from gmrf.imaging._spectral import spectral_mean, spectral_variances
@@ -37,6 +38,7 @@ def coarser(problem: Problem, budget: float) -> Coarse:
     return Coarse(Problem(means, pooled, prior.halved(axes)), axes, side)
 
 
+@shared_analyses()
 def tiled_moments(problem: Problem, coarse: Coarse, rough: Moments, variances: bool) -> Moments:
     """Improve `rough`, the posterior of the coarse problem, one tile after another."""
     y, weights, prior = problem

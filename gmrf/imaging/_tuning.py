@@ -11,6 +11,7 @@ import numpy as np
 
 from gmrf._base.errors import NotPositiveDefiniteError, holding_warnings
 from gmrf._base.types import Bools, Floats
+from gmrf.factor._sharing import shared_analyses
 from gmrf.imaging import _posterior
 from gmrf.imaging._evidence import block_evidence, cost, exact_evidence, rough_evidence
 from gmrf.imaging._priors import Stationary
@@ -35,6 +36,7 @@ class Given:
     rate: float = 0.0
 
 
+@shared_analyses()
 def tune(y: Floats, observed: Bools, family: Stationary, given: Given) -> tuple[Stationary, float]:
     """Return the best prior of the family, in units of the noise's precision, and σ²."""
     search = _Search(family, given, observed)
@@ -56,6 +58,7 @@ def tune(y: Floats, observed: Bools, family: Stationary, given: Given) -> tuple[
     return prior, float(search.noise_var(prior, exact))
 
 
+@shared_analyses()
 def refine(prior: Stationary, given: Given, observed: Bools, evidence: Evidence) -> Stationary:
     """Return the best prior near a good one, under evidence that is costly to evaluate."""
     search = _Search(prior, given, observed)

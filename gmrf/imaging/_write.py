@@ -126,6 +126,10 @@ def _save(path: Path, kind: str, picture: Picture) -> None:
 def _save_tiff(path: Path, samples: np.ndarray, picture: Picture) -> None:
     import tifffile
 
+    if picture.channel_axis in (-3, picture.pixels.ndim - 3):  # one page to a channel
+        axes = "ZCYX"[-picture.pixels.ndim :]
+        tifffile.imwrite(path, picture.pixels, photometric="minisblack", metadata={"axes": axes})
+        return
     extra = ["unspecified"] * (0 if picture.channels == 3 else picture.channels - 1)
     extra += ["unassalpha"] * (picture.alpha is not None)
     tifffile.imwrite(

@@ -31,11 +31,11 @@ def assert_holds(path, expected):
     np.testing.assert_array_equal(samples(read_picture(path)), expected, strict=True)
 
 
-def png(rows, columns, depth, color_type, lines):
+def png(rows, columns, depth, color_type, lines, interlaced=False):
     def chunk(body):
         return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
 
-    header = b"IHDR" + struct.pack(">IIBBBBB", columns, rows, depth, color_type, 0, 0, 0)
+    header = b"IHDR" + struct.pack(">IIBBBBB", columns, rows, depth, color_type, 0, 0, interlaced)
     data = b"IDAT" + zlib.compress(b"".join(b"\0" + line for line in lines))
     return b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(data) + chunk(b"IEND")
 
@@ -46,6 +46,12 @@ def test_png_keeps_all_16_bits(tmp_path, channels, color_type):
     lines = [row.astype(">u2").tobytes() for row in values]
     (tmp_path / "a.png").write_bytes(png(10, 12, 16, color_type, lines))
     assert_holds(tmp_path / "a.png", values)
+
+
+def test_an_interlaced_png_reads_without_remarks(tmp_path, caplog):
+    (tmp_path / "a.png").write_bytes(png(2, 2, 8, 0, [b"\1", b"\2", b"\3\4"], interlaced=True))
+    assert_holds(tmp_path / "a.png", np.uint8([[1, 2], [3, 4]]))
+    assert not caplog.records
 
 
 @pytest.mark.parametrize(
@@ -106,11 +112,6 @@ def test_pictures_are_turned_upright(tmp_path, name, code):
         (255 - GREY, {"photometric": "miniswhite"}, GREY),
         (GREY / 7, {"compression": "zlib", "predictor": True}, GREY / 7),
         (
-            np.moveaxis(DEEP[..., :2], -1, 1),
-            {"imagej": True, "metadata": {"axes": "ZCYX"}},
-            DEEP[..., :2],
-        ),
-        (
             np.full((2, 2, 4), [20, 10, 0, 51], np.uint8),
             {"photometric": "rgb", "extrasamples": ["assocalpha"]},
             np.full((2, 2, 4), [100, 50, 0, 51], np.uint8),
@@ -120,6 +121,18 @@ def test_pictures_are_turned_upright(tmp_path, name, code):
 def test_tiff_layouts_read_alike(tmp_path, stored, options, expected):
     tifffile.imwrite(tmp_path / "a.tif", stored, **options)
     assert_holds(tmp_path / "a.tif", expected)
+
+
+@pytest.mark.parametrize("axes", ["CYX", "ZCYX"])
+def test_a_microscopes_channels_keep_their_pages(tmp_path, axes):
+    stored = DEEP.transpose(3, 0, 1, 2) if "Z" in axes else DEEP[..., 0]
+    tifffile.imwrite(tmp_path / "a.tif", stored, imagej=True, metadata={"axes": axes})
+    picture = read_picture(tmp_path / "a.tif")
+    assert (picture.frames, picture.channels) == (4 if "Z" in axes else 1, 3)
+    write_like(tmp_path / "b.tif", picture.pixels * 1.0, picture)
+    with tifffile.TiffFile(tmp_path / "b.tif") as file:
+        assert file.series[0].axes == axes
+        np.testing.assert_array_equal(file.asarray(), stored, strict=True)
 
 
 def test_pages_written_one_by_one_are_a_stack_without_their_thumbnail(tmp_path):

@@ -80,6 +80,6 @@ def test_tiles_serve_the_edges_prior(monkeypatch):
 
 def test_a_deep_stack_is_tiled_between_frames_too(monkeypatch):
     y = noisy(25, 9, 27, missing=0.1)
-    mean_error, sd_error = exact_and_tiled(monkeypatch, y, 3e5, tau=3, coupling=0.5)
+    mean_error, sd_error = exact_and_tiled(monkeypatch, y, 4e5, tau=3, coupling=0.5)
     assert mean_error.max() < 0.02
     assert sd_error.max() < 0.02

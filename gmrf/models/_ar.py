@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 
 from gmrf._base.autoregression import lag_coefficients, step_down
 from gmrf._base.checks import integer, one_of, positive
 from gmrf._base.types import Floats
-from gmrf.factor._factor import factor_from_root
 from gmrf.field import GMRF
 from gmrf.models._build import model, require_finite, require_room
-from gmrf.models._terms import Terms, band_pattern, symmetrized
 
 
 def ar(
@@ -26,9 +24,8 @@ def ar(
 ) -> GMRF:
     """Return the AR(p) series x[t] = phi[0] x[t-1] + ... + phi[p-1] x[t-p] + e[t].
 
-    The e[t] are independent N(0, sigma²), and Q is a band matrix of width p. Its Cholesky factor
-    is known in closed form, so the field stays accurate next to a unit root. Another `backend`
-    than "band", or another `ordering`, factorizes Q instead.
+    The e[t] are independent N(0, sigma²), and Q is a band matrix of width p. Next to a unit root,
+    where rounding Q would cost digits, the field computes from the recursion itself.
 
     Parameters
     ----------
@@ -66,15 +63,9 @@ def ar(
     with np.errstate(all="ignore"):
         filters = np.insert(-predictors, 0, 1, axis=1) / sd[:, None]
         require_finite([np.square(filters).sum(), sd.max() ** 2])
-    L = _reversed_root(n, filters)
-    # Read backwards in time, Q is L L'. So is a stationary Q read forwards, as time is reversible.
-    order = np.arange(n) if start == "stationary" else np.arange(n)[::-1]
-    closed_form = ("auto", "natural") if start == "stationary" else ("auto",)
-    if isinstance(ordering, str) and ordering in closed_form and backend in ("auto", "band"):
-        return GMRF(factor_from_root(L, order))
-    root = csr_array(L)[order]
-    Q = Terms.of([symmetrized(root @ root.T), band_pattern(n, width)]).combine(1, 0)
-    return model(Q, ordering=ordering, backend=backend)
+    band = filters[np.arange(n).clip(max=len(filters) - 1)]  # band[t, d] is B[t, t - d]
+    B = _rows(band[:, ::-1], -width)
+    return model(_square(band), root=B, ordering=ordering, backend=backend)
 
 
 def _refuse_overflow(n: int, phi: Floats) -> None:
@@ -87,10 +78,22 @@ def _refuse_overflow(n: int, phi: Floats) -> None:
             )
 
 
-def _reversed_root(n: int, filters: Floats) -> csc_array:
-    """Return B' with time reversed, which is lower triangular: column j is row n - 1 - j of B."""
-    band = filters[np.arange(n)[::-1].clip(max=len(filters) - 1)]
-    rows = np.arange(n)[:, None] + np.arange(band.shape[1])
-    inside = rows < n
+def _square(band: Floats) -> csr_array:
+    """Return B'B with its whole band stored, even where a coefficient is zero."""
+    n, p = len(band), band.shape[1] - 1
+    diagonals = np.zeros((n, 2 * p + 1))
+    for k in range(p + 1):
+        # Row t of B adds to the entries (t - k, j) of Q with j <= t - k.
+        diagonals[: n - k, k : p + 1] += band[k:, k, None] * band[k:, k:][:, ::-1]
+    for d in range(1, p + 1):
+        diagonals[: n - d, p + d] = diagonals[d:, p - d]
+    return _rows(diagonals, -p)
+
+
+def _rows(values: Floats, first: int) -> csr_array:
+    """Return the square matrix with values[i, d] at (i, i + first + d), where that lies inside."""
+    n, width = values.shape
+    columns = np.arange(n)[:, None] + np.arange(first, first + width)
+    inside = (columns >= 0) & (columns < n)
     starts = np.append(0, inside.sum(axis=1).cumsum())
-    return csc_array((band[inside], rows[inside], starts), shape=(n, n))
+    return csr_array((values[inside], columns[inside], starts), shape=(n, n))

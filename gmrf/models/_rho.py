@@ -22,7 +22,7 @@ def autoregression_rho(value: Any, neighbors: Neighbors, at_one: str) -> float:
     if -1 < rho < 1:
         return rho
     bipartite = _has_bipartite_part(neighbors)
-    if rho < 0 and not bipartite:
+    if -neighbors.n < rho < 0 and not bipartite:  # The eigenvalues sum to 0, so 1 / λ > -n.
         # The factorization decides, as an iterated eigenvalue is only good enough for a message.
         Q = neighbors.terms.combine(0, 1, -rho) + diags_array(neighbors.islands.astype(float))
         with suppress(NotPositiveDefiniteError):

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
 from gmrf._base.checks import integer, positive
 from gmrf.field import GMRF
 from gmrf.models._build import model, require_room
 from gmrf.models._remember import per_small_lattice
-from gmrf.models._terms import band_pattern, rows_of, with_values
+from gmrf.models._terms import rows_of, with_values
 
 
 def seasonal(
@@ -48,7 +48,8 @@ def seasonal(
 @per_small_lattice
 def _unit(shape: tuple[int, int], ordering: Any, backend: str) -> GMRF:
     n, period = shape
-    band = band_pattern(n, period - 1)
+    offsets = range(1 - period, period)
+    band = csr_array(diags_array([1.0] * len(offsets), offsets=offsets, shape=(n, n)))
     i, j = rows_of(band), band.indices
     # R_ij counts the sums that hold both i and j.
     last_start = np.minimum(np.minimum(i, j), n - period)

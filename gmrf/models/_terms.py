@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats
 
@@ -57,9 +57,3 @@ def symmetrized(M: Any) -> csr_array:
 def rows_of(M: csr_array) -> Any:
     """Return the row of each stored entry."""
     return np.repeat(np.arange(M.shape[0], dtype=M.indices.dtype), np.diff(M.indptr))
-
-
-def band_pattern(n: int, width: int) -> csr_array:
-    """Return the n × n pattern of all the entries with |i - j| <= width < n."""
-    offsets = range(-width, width + 1)
-    return csr_array(diags_array([1.0] * len(offsets), offsets=offsets, shape=(n, n)))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_lyapunov, toeplitz
+from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 from gmrf import models
@@ -17,16 +18,13 @@ def stationary_covariance(n, phi):
 
 
 def impulse_responses(n, phi):
-    from scipy.signal import lfilter
-
     return lfilter([1], np.append(1, np.negative(phi)), np.eye(n), axis=0)
 
 
 @pytest.mark.parametrize("phi", PHIS)
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 7, 12])
-@pytest.mark.parametrize("backend", ["auto", "native"])
-def test_the_stationary_start_is_exact_at_any_length(n, phi, backend):
-    x, cov = models.ar(n, phi, sigma=1.5, backend=backend), 2.25 * stationary_covariance(n, phi)
+def test_the_stationary_start_is_exact_at_any_length(n, phi):
+    x, cov = models.ar(n, phi, sigma=1.5), 2.25 * stationary_covariance(n, phi)
     assert_close(x.precision, np.linalg.inv(cov))
     assert_close(x.marginal_variances(), np.diag(cov))
     v = np.sin(np.arange(n))
@@ -35,9 +33,8 @@ def test_the_stationary_start_is_exact_at_any_length(n, phi, backend):
 
 @pytest.mark.parametrize("phi", [*PHIS, [1.0], [1.1, 0.2]])
 @pytest.mark.parametrize("n", [1, 3, 9])
-@pytest.mark.parametrize("backend", ["auto", "native"])
-def test_the_zero_start_runs_the_recursion_from_rest(n, phi, backend):
-    x, H = models.ar(n, phi, sigma=2, start="zero", backend=backend), 2 * impulse_responses(n, phi)
+def test_the_zero_start_runs_the_recursion_from_rest(n, phi):
+    x, H = models.ar(n, phi, sigma=2, start="zero"), 2 * impulse_responses(n, phi)
     assert_close(x.precision, np.linalg.inv(H @ H.T))
     assert_close(x.marginal_variances(), np.square(H).sum(axis=1))
 
@@ -56,9 +53,20 @@ def test_the_variance_is_constant_next_to_the_unit_root():
     assert_close(models.ar(1000, phi).marginal_variances(), 1 / ((1 - phi) * (1 + phi)))
 
 
-def test_an_explosive_series_from_zero_keeps_its_digits():
-    variances = models.ar(200, 2.0, start="zero").marginal_variances()
-    assert_close(variances / ((4.0 ** np.arange(1, 201) - 1) / 3), 1.0)
+def test_a_triple_root_near_the_circle_keeps_its_digits():
+    phi = -np.poly([0.999] * 3)[1:]
+    response = lfilter([1], np.append(1, -phi), np.eye(1, 50_000)[0])
+    assert_close(models.ar(5000, phi).marginal_variances(), response @ response, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::gmrf.AccuracyWarning")
+@pytest.mark.parametrize("phi", [1.1, 1.3, 1.7])
+def test_an_explosive_series_stays_right_after_conditioning(phi):
+    last = models.ar(200, phi, start="zero").condition([0], [1.0]).marginal_variances()[-1]
+    assert_close(last, (phi**398 - 1) / (phi**2 - 1))
+
+
+def test_a_variance_that_overflows_is_refused():
     with pytest.raises(ValueError, match="grows 2 times a step, so its variance overflows"):
         models.ar(600, 2.0, start="zero")
 

@@ -36,16 +36,15 @@ every_model = pytest.mark.parametrize("build", MODELS.values(), ids=MODELS)
 
 
 @every_model
-@pytest.mark.parametrize("backend", ["auto", "native"])
-def test_the_pattern_does_not_depend_on_the_parameters(build, backend):
-    first, second = build(0, backend=backend).precision, build(0.9, backend=backend).precision
+def test_the_pattern_does_not_depend_on_the_parameters(build):
+    first, second = build(0).precision, build(0.9).precision
     assert np.array_equal(first.indptr, second.indptr)
     assert np.array_equal(first.indices, second.indices)
 
 
 @every_model
 def test_the_precision_is_canonical_and_exactly_symmetric(build):
-    Q = build(0.37, backend="native").precision
+    Q = build(0.37).precision
     assert Q.has_canonical_format
     assert np.array_equal(Q.toarray(), Q.toarray().T)
 

@@ -2,17 +2,30 @@
 
 import argparse
 
+import gmrf
+from gmrf._base.files import replacing
 from gmrf.cli._inputs import add_file_options, graph_from
+from gmrf.cli._pictures import check_picture, save_picture
 from gmrf.reordering import compare
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     parser.add_argument("file", metavar="FILE", help="a graph, or a matrix in Matrix Market form")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="also draw Q and L for each ordering: .png, .pdf or .svg"
+    )
     add_file_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     """Print the graph's size and the table."""
-    graph = graph_from(args.file, args)
-    print(f"nodes: {graph.n_nodes:,}, edges: {graph.n_edges:,}", compare(graph), sep="\n")
+    outputs = [] if args.plot is None else [args.plot]
+    for path in outputs:
+        check_picture(path)
+    with replacing(*outputs) as scratch:
+        graph = graph_from(args.file, args)
+        table = compare(graph)
+        if scratch:
+            save_picture(gmrf.plot.orderings(graph, table), scratch[0])
+    print(f"nodes: {graph.n_nodes:,}, edges: {graph.n_edges:,}", table, sep="\n")

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from gmrf.cli import main
 
 DENOISE = ["denoise", "in.png", "-o", "out.png", "--sd", "sd.npy"]
-COMMANDS = [DENOISE]
+ORDERINGS = ["orderings", "star.graph"]
+COMMANDS = [DENOISE, ORDERINGS]
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +36,14 @@ def test_denoise_draws_the_masked_pixels_beside_its_other_outputs(folder):
     assert names(folder) == {"mask.npy", "out.png", "sd.npy", "plot.PNG"}
     assert has_color("plot.PNG", (140, 178, 224))
     assert not pyplot.get_fignums()
+
+
+def test_orderings_draws_the_fill_and_prints_the_same_table(capsys):
+    assert main(ORDERINGS) == 0
+    table = capsys.readouterr().out
+    assert main([*ORDERINGS, "--plot", "plot.png"]) == 0
+    assert capsys.readouterr().out == table
+    assert has_color("plot.png", (245, 160, 74))
 
 
 @pytest.mark.parametrize(("name", "start"), [("a.b.pdf", b"%PDF"), ("plot.svg", b"<?xml")])

@@ -1,5 +1,6 @@
 """What depends on the pattern alone: the ordering, the choice of backend, and its analysis."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class Analysis:
 
     def __init__(self, Q: csr_array, ordering: Any, backend: str) -> None:
         one_of(backend, BACKENDS, "backend")
+        if backend == "dask":
+            _dask().current_client()  # Fail now, and not after the ordering.
         self.template = Template(Q)
         pattern = self.template.pattern
         self.permutation = find_permutation(pattern, ordering)
@@ -79,11 +82,18 @@ def _supernodal_backend(columns: Elimination) -> str:
     return "native"
 
 
+def _dask() -> Any:
+    try:
+        return import_module("gmrf.factor._dask")
+    except ImportError as error:
+        raise ValueError(
+            'backend="dask" needs a recent dask and distributed: pip install "gmrf[dask]"'
+        ) from error
+
+
 def _engine_type(backend: str) -> Any:
     if backend == "dask":
-        from gmrf.factor._dask import DaskEngine
-
-        return DaskEngine
+        return _dask().DaskEngine
     return _cholmod.CholmodEngine if backend == "cholmod" else NativeEngine
 
 

@@ -198,6 +198,11 @@ class Factor:
         values = self._analysis.template.checked_values(Q, _NAME, None)
         return _blank()._compute(self._analysis, values)
 
+    def _inverse_nearby(self) -> csr_array:
+        """Return inv(Q) on the pattern of L + L', or just on Q's if L is too large to be here."""
+        remote = getattr(self._require_values(), "inverse_on_pattern", None)
+        return remote() if remote else self.selected_inverse()
+
     # For the layers above. With R = P' L P, so that Q = R R' in node order, the next four methods
     # overwrite and return a C-contiguous n × k array.
 

@@ -52,7 +52,7 @@ class Inverse(Covariance):
         unknown = lengths > 1
         # After rotations only solves are accurate, and not the Takahashi recursions.
         if short.size and not self.rotated:
-            S = self.factor.selected_inverse()
+            S = self.factor._inverse_nearby()
             cuts = np.flatnonzero(np.diff(np.cumsum(lengths[short] ** 2) // _PAIRS)) + 1
             for rows in np.split(short, cuts):
                 variances[rows], unknown[rows] = _sums_over_pairs(B[rows], S)

@@ -6,14 +6,14 @@ from gmrf.graph._decimals import is_missing, is_number
 from gmrf.graph._table import Row, Table
 from gmrf.graph._text import shown
 
-_PAIRS = (
+END_PAIRS = (
     ("source", "target"),
     ("from", "to"),
     ("focal", "neighbor"),
     ("origin", "destination"),
     ("src", "dst"),
 )
-END_NAMES = [name for pair in _PAIRS for name in pair]
+END_NAMES = [name for pair in END_PAIRS for name in pair]
 _HEADING = re.compile(
     r"(?<![a-z])(source|target|from|to|focal|origin|dest|destination|src|dst|start|end|head|tail"
     r"|nodes?|vertex|id|neighbou?rs?|adjacent|region|area|row|col|column|[ijuvxy])(?![a-z])"
@@ -26,26 +26,40 @@ _WAY_OUT = "Put the header source,target above the ids"
 def edge_columns(table: Table) -> tuple[list[Row], int, int]:
     """Return the rows that hold edges or nodes, and the columns of the two ends."""
     names = [cell.lstrip("#").casefold() for cell in table.header.cells]
-    for source, target in _PAIRS:
-        if source in names and target in names:
-            if len(names) > 2:
-                table.require_no_extra_cells()
-            columns = names.index(source), names.index(target)
-            _require_only_values(table, table.rows, max(len(names), 2))
-            return table.rows, *columns
-    _refuse_matrix(table)
-    first = int(names[0] == "" and len(names) > 2)  # pandas' index, or R's row names
-    if first or _is_header(table):
+    if named := next((pair for pair in END_PAIRS if set(pair) <= set(names)), None):
+        source, target = map(names.index, named)
+    else:
+        _refuse_matrix(table)
+        source = int(names[0] == "" and len(names) > 2)  # pandas' index, or R's row names
+        target = source + 1
+        if not source and not _is_header(table):
+            return _rows_without_header(table), source, target
+        _require_known_columns(table, table.header.cells[source:])
+    # Files that were joined end to end repeat their header.
+    rows = [row for row in table.rows if row.cells != table.header.cells]
+    if len(names) > 2:
         table.require_no_extra_cells()
-        _require_known_columns(table, table.header.cells[first:])
-        _require_only_values(table, table.rows, len(names))
-        return table.rows, first, first + 1
+    _require_only_values(table, rows, len(names))
+    _require_no_edge_above(table, rows)
+    return rows, source, target
+
+
+def _rows_without_header(table: Table) -> list[Row]:
     rows = [*_nodes_above(table), table.header, *table.rows]
     _require_only_values(table, rows, 2)
     if fraction := next(filter(_FRACTION.fullmatch, table.header.cells[:2]), None):
         cause = f"{shown(fraction)} looks like a value, not an id. {_WAY_OUT}"
         raise table.file.error(table.header.line, cause)
-    return rows, 0, 1
+    return rows
+
+
+def _require_no_edge_above(table: Table, rows: list[Row]) -> None:
+    if pairs := [row for row in table.title if row.cells[1:]]:
+        ids = {cell for _, cells in rows for cell in cells[:2] if cell}
+        for line, cells in pairs:
+            if ids.intersection(cells) and len(cells) == len(table.header.cells):
+                cause = f"this looks like an edge, but line {table.header.line} is the header"
+                raise table.file.error(line, cause)
 
 
 def _stem(cell: str) -> str:
@@ -66,11 +80,15 @@ def _is_header(table: Table) -> bool:
     stems = set(map(_stem, ids))
     if ids.intersection(ends):
         return False
+    alike = stems.issuperset(map(_stem, ends))
     if cells[2:] and not cells[2].startswith("{"):
-        return not is_number(cells[2])
-    if stems.issuperset(map(_stem, ends)):
+        numbers_below = any(is_number(row[2]) for _, row in table.rows if row[2:])
+        return not is_number(cells[2]) and (numbers_below or not alike)
+    if alike:
         return False
-    if stems == {""} or all(map(_is_heading, ends)):
+    if stems == {""}:
+        return True
+    if all(map(_is_heading, ends)) and not any(stem[1:] and _is_heading(stem) for stem in stems):
         return True
     if len(set(map(len, ids.union(ends)))) == 1 or not ids:
         return False

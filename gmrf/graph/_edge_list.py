@@ -1,13 +1,14 @@
 """Edge lists: a table with the two ends of an edge in each row."""
 
 import re
-from collections.abc import Iterable, Iterator
-from itertools import filterfalse
+from array import array
+from collections.abc import Iterator
+from itertools import chain, filterfalse
 
 import numpy as np
 
 from gmrf.graph._decimals import is_missing, is_number
-from gmrf.graph._edge_columns import END_NAMES, edge_columns
+from gmrf.graph._edge_columns import END_NAMES, END_PAIRS, edge_columns
 from gmrf.graph._graph import Graph
 from gmrf.graph._ids import PLAIN_INTEGER, WAY_OUT, Mentions, written_ids
 from gmrf.graph._labels import first_number
@@ -37,6 +38,7 @@ def parse(file: TextFile) -> Listing:
         cause = "is a quote missing?" if "\n" in broken else "a formula has failed"
         raise file.error(links.first_line(broken), f"{shown(broken)} is not an id: {cause}")
     listing = links.listing(list(links.code))
+    _refuse_all_pairs(file, rows, listing, max(source, target) + 1)
     return listing._replace(undirected=not _any_both_ways(listing))
 
 
@@ -44,10 +46,12 @@ def _column(rows: list[Row], k: int) -> list[str]:
     return [unguarded(cells[k]) if k < len(cells) else "" for _, cells in rows]
 
 
-def _mentions(rows: list[Row], tails: Iterable[str], heads: Iterable[str]) -> Mentions:
+def _mentions(rows: list[Row], tails: list[str], heads: list[str]) -> Mentions:
     links = Mentions()
-    for (line, _), tail, head in zip(rows, tails, heads, strict=True):
-        links.link(line, tail, head)
+    ends = chain.from_iterable(zip(tails, heads, strict=True))
+    codes = array("q", map(links.code.__getitem__, ends))
+    links.tails, links.heads = codes[::2], codes[1::2]
+    links.lines.extend(row.line for row in rows)
     return links
 
 
@@ -86,6 +90,16 @@ def _fill_lone_rows(file: TextFile, rows: list[Row], tails: list[str], heads: li
             raise file.error(rows[k].line, f"{shown(node)} is unlike the other ids: {cause}")
 
 
+def _refuse_all_pairs(file: TextFile, rows: list[Row], listing: Listing, column: int) -> None:
+    """An adjacency matrix in long form would otherwise pass for a complete graph."""
+    n = len(listing.labels)
+    if n > 2 and len(rows) >= n * (n - 1):
+        for (line, cells), proper in zip(rows, listing.tails != listing.heads, strict=True):
+            if proper and cells[column:] in (("0",), ("0.0",)):
+                cause = "every pair is listed, but a row is an edge whatever its value"
+                raise file.error(line, f"{cause}: remove the rows with 0")
+
+
 def _any_both_ways(listing: Listing) -> bool:
     labels, tails, heads, *_ = listing
     up, down = tails < heads, tails > heads
@@ -106,5 +120,9 @@ def lines(graph: Graph, delimiter: str = ",") -> Iterator[str]:
         pairs = np.vstack([np.arange(graph.n_nodes).repeat(2).reshape(-1, 2), edges])
     else:
         pairs = np.vstack([edges, np.flatnonzero(graph.degrees == 0).repeat(2).reshape(-1, 2)])
-    yield f"source{delimiter}target\n"
+    # A row that equals the header is skipped, so the header must not be a possible edge.
+    header = next((pair for pair in END_PAIRS if pair[1] not in ids), None)
+    if header is None:
+        raise ValueError(f"an edge list cannot tell these labels from its header. {WAY_OUT}")
+    yield delimiter.join(header) + "\n"
     yield from pair_lines(pairs, list(map(quoted_cell, ids)), delimiter)

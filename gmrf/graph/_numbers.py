@@ -1,7 +1,5 @@
 """A stretch of a file as one array of numbers that remember their lines."""
 
-from itertools import chain
-
 import numpy as np
 
 from gmrf._base.errors import GraphFormatError
@@ -23,9 +21,9 @@ class Numbers:
         values = [np.empty(0)]
         counts: list[int] = []
         for block in TextFile(file.name, text).blocks():
-            rows = [line.split() for line in block]
-            counts += map(len, rows)
-            values.append(self._convert(list(chain.from_iterable(rows))))
+            # Splitting twice is faster than keeping a list per line for the garbage collector.
+            counts += map(len, map(str.split, block))
+            values.append(self._convert(" ".join(block).split()))
             if self.stray is not None:
                 break
         self.values: Floats = np.concatenate(values)

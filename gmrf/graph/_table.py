@@ -155,14 +155,14 @@ def _rows(file: TextFile, delimiter: str, skip: int) -> Iterator[Row]:
     line = skip + 1
     try:
         for raw in reader:
-            cells = tuple(map(str.strip, raw))
+            cells = list(map(str.strip, raw))
             while cells and not cells[-1]:
-                cells = cells[:-1]
+                cells.pop()
             if cells and cells[-1][-1] == _END:
                 if raw != [_END]:
                     raise file.error(line, "a quote is never closed")
             elif cells:
-                yield Row(line, cells)
+                yield Row(line, tuple(cells))
             line = skip + reader.line_num + 1
     except csv.Error:
         cause = f"a quote is never closed, or a cell has over {csv.field_size_limit():,} characters"

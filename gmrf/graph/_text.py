@@ -5,7 +5,7 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -19,7 +19,7 @@ MAX_EXPANSION = 100  # Graphs and tables shrink about 3 to 10 times under gzip.
 
 _SMALL = 1 << 23  # Any stream may expand to this size.
 _BLOCK = 1 << 20
-_BYTES_PER_BYTE = 30  # what parsing takes at its peak
+_BYTES_PER_BYTE = 40  # what parsing an edge list, the dearest format, takes at its peak
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -81,7 +81,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> Text
     name = file_name(path)
     with open(name, "rb") as stream:
         too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
-        data = None if too_large else _read_up_to(stream, MAX_BYTES)
+        data = None if too_large else _read_up_to(stream, lambda: MAX_BYTES)
     if data is None:
         raise GraphFormatError(f"{name}: the file is over the limit of {MAX_BYTES:,} bytes")
     if data.startswith(b"\x1f\x8b"):
@@ -115,19 +115,21 @@ def file_name(path: str | os.PathLike[str]) -> str:
     return os.fspath(path)
 
 
-def _read_up_to(stream: io.BufferedIOBase, limit: int) -> bytearray | None:
+def _read_up_to(stream: io.BufferedIOBase, limit: Callable[[], int]) -> bytearray | None:
     data = bytearray()
     while block := stream.read(_BLOCK):
         data += block
-        if len(data) > limit:
+        if len(data) > min(limit(), MAX_BYTES):
             return None
     return data
 
 
 def _gunzip(packed: bytearray, name: str) -> bytearray:
-    limit = min(max(_SMALL, MAX_EXPANSION * len(packed)), MAX_BYTES)
+    source = io.BytesIO(packed)
     try:
-        data = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(packed)), limit)
+        # The limit follows what has been consumed, so a bomb is refused within its first blocks.
+        stream = gzip.GzipFile(fileobj=source)
+        data = _read_up_to(stream, lambda: max(_SMALL, MAX_EXPANSION * source.tell()))
     except (OSError, EOFError, zlib.error):
         raise GraphFormatError(f"{name}: the gzip stream is damaged or cut short") from None
     if data is None:

@@ -42,6 +42,10 @@ def test_an_expected_name_finds_the_header_under_a_title_that_is_as_wide():
     assert found.header == (2, ("id", "y"))
 
 
+def test_a_million_empty_cells_are_dropped():
+    assert table("id,y\na,1" + "," * 10**6).rows == [(2, ("a", "1"))]
+
+
 def test_line_numbers_count_skipped_lines_and_those_within_quotes():
     found = table('sep=,\ntitle\nid,note\n\na,"two\nlines"\nb,"say ""x"", y"\n')
     assert found.rows == [(5, ("a", "two\nlines")), (7, ("b", 'say "x", y'))]

@@ -57,8 +57,7 @@ def test_what_is_not_text_is_named(read, data, message):
         read(data)
 
 
-def test_a_gzip_stream_of_10_gigabytes_is_refused_before_it_is_unpacked(read, monkeypatch):
-    monkeypatch.setattr(_text, "MAX_BYTES", 1 << 24)
+def test_a_gzip_stream_of_10_gigabytes_is_refused_before_it_is_unpacked(read):
     with pytest.raises(GraphFormatError, match="expands past the limit"):
         read(gzip.compress(b" " * 10**7) * 1000)
 
@@ -69,6 +68,8 @@ def test_the_expansion_and_the_size_are_both_limited(read, monkeypatch):
     monkeypatch.setattr(_text, "MAX_BYTES", 100)
     with pytest.raises(GraphFormatError, match="over the limit of 100 bytes"):
         read(b"1" * 101)
+    with pytest.raises(GraphFormatError, match="100 bytes in all"):
+        read(gzip.compress(b"1" * 101))
 
 
 @pytest.mark.parametrize("text", ["a\n\n\nbcdefgh\ni\n\nj", "\n\nabcd\n\n"])

@@ -17,6 +17,7 @@ from gmrf.field._sparse import entry_rows, nonzeros, row_norms, scaled_rows, sel
 
 _NOISE = 1e-16  # Entries of a unit vector below this are rounding, and would only link blocks.
 _NARROW = 32  # the columns up to which a complement is formed densely
+_LONG = 1000
 
 
 class Stack(NamedTuple):
@@ -77,9 +78,8 @@ def stacks(M: csr_array) -> Iterator[Stack]:
             "that many constraints, flat directions or correlated errors overlap; use fewer",
         )
         values = np.zeros((these.size, r, c))
-        values[blocks.slot[of_row[i[at]]], rows.slot[i[at]], columns.slot[M.indices[at]]] = M.data[
-            at
-        ]
+        block, row = blocks.slot[of_row[i[at]]], rows.slot[i[at]]
+        values[block, row, columns.slot[M.indices[at]]] = M.data[at]
         yield Stack(
             rows.members[rows.starts[these, None] + np.arange(r)],
             columns.members[columns.starts[these, None] + np.arange(c)],
@@ -112,18 +112,26 @@ def svd(M: csr_array, tolerance: float) -> tuple[csr_array, Floats, csr_array]:
         return selection(kept, s.size), s[kept], V
     left, values, right = [], [], []
     for stack in stacks(M):
-        # LAPACK is much faster on a tall matrix than on a wide one.
-        if stack.rows.size < stack.columns.size:
-            Vt, s, U = np.linalg.svd(stack.values.mT, full_matrices=False)
-            V = Vt.mT
-        else:
-            Ut, s, V = np.linalg.svd(stack.values, full_matrices=False)
-            U = Ut.mT
+        U, s, V = _svd_of_stack(stack.values)
         block, i = np.nonzero(s > tolerance)
         left.append((U[block, i], stack.rows[block]))
         values.append(s[block, i])
         right.append((V[block, i], stack.columns[block]))
     return _unit_vectors(left, M.shape[0]), np.concatenate(values), _unit_vectors(right, M.shape[1])
+
+
+def _svd_of_stack(M: Floats) -> tuple[Floats, Floats, Floats]:
+    if M.shape[1] > M.shape[2]:
+        V, s, U = _svd_of_stack(M.mT)
+        return U, s, V
+    if M.shape[2] > _LONG:
+        # Long rows that are far from dependent lose nothing by going through M M', which is faster.
+        squares, Ut = np.linalg.eigh(M @ M.mT)
+        if (squares[:, 0] > 1e-2 * squares[:, -1]).all():
+            s = np.sqrt(squares)
+            return Ut.mT, s, (Ut.mT / s[..., None]) @ M
+    Vt, s, U = np.linalg.svd(M.mT, full_matrices=False)  # LAPACK is faster on a tall matrix.
+    return U, s, Vt.mT
 
 
 def complement(V: csr_array) -> csr_array:
@@ -137,7 +145,8 @@ def complement(V: csr_array) -> csr_array:
         return csr_array((0, width))
     run, found = np.zeros(width, np.int64), list(stacks(V))
     for _, columns, values in found:
-        run[columns] = np.arange(columns.shape[1]) // max(4 * values.shape[1], _NARROW)
+        if columns.shape[1] > _NARROW:
+            run[columns] = np.arange(columns.shape[1]) // (4 * values.shape[1])
     if run.any():
         _, piece = np.unique(run[V.indices] * height + entry_rows(V), return_inverse=True)
         W = svd(csr_array((V.data, (piece, V.indices)), (piece.max() + 1, width)), -1)[2]

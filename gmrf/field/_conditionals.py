@@ -11,11 +11,10 @@ from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.matrices import sparse_matrix
 from gmrf._base.types import Floats, MatrixLike
 from gmrf.field._sparse import entry_rows, nonzeros
+from gmrf.graph._labels import label_array
 
 
-def conditional_precision(
-    beta: MatrixLike, kappa: ArrayLike, labels: NDArray[Any] | None
-) -> tuple[csr_array, int]:
+def conditional_precision(beta: MatrixLike, kappa: ArrayLike, labels: Any) -> tuple[csr_array, int]:
     """Return Q, with Q_ii = kappa_i and Q_ij = -kappa_i beta_ij, and the size p of its blocks."""
     single = any(getattr(a, "dtype", None) == np.float32 for a in (beta, kappa))
     given = floats(kappa, "kappa")
@@ -29,7 +28,7 @@ def conditional_precision(
             f"as blocks, kappa must have shape ({p}, {p}) or ({n}, {p}, {p}), not {given.shape}"
         )
     blocks = np.broadcast_to(given, (n, p, p))
-    names = labels if p == 1 and labels is not None and len(labels) == n else None
+    names = label_array(labels, n) if p == 1 and labels is not None else None
     tolerance = 1e-6 if single else 1e-11
     _check_blocks(blocks, tolerance, names)
     own = entry_rows(B) // p == B.indices // p

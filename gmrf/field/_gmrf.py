@@ -77,6 +77,7 @@ class GMRF:
     _law: Law
     _mean: Floats
     _evidence: _Evidence | None = None
+    _separable: tuple["GMRF", "GMRF"] | None = None  # the parts of a Kronecker product
 
     def __init__(
         self,
@@ -88,15 +89,15 @@ class GMRF:
         ordering: str | ArrayLike = "auto",
         backend: str = "auto",
     ) -> None:
-        ids = None if labels is None else label_array(labels, (np.shape(Q) or (0,))[0])  # type: ignore[arg-type]
         if isinstance(Q, Factor):
             if not (isinstance(ordering, str) and ordering == "auto") or backend != "auto":
                 raise ValueError("a Factor has its own ordering and backend: leave these out")
             # The band that suits Q need not suit what observations add to it.
             M, backend = Q._matrix, "auto" if Q.backend == "band" else Q.backend
         else:
-            M = symmetric_matrix(Q, _NAME, ids)
+            M = symmetric_matrix(Q, _NAME)
         n = M.shape[0]
+        ids = None if labels is None else label_array(labels, n)
         self._mean = np.zeros(n) if mean is None else vector(mean, n, "mean")
         N = None if null_space is None else null_space_columns(null_space, n)
         if N is not None and N.shape[1]:
@@ -165,10 +166,7 @@ class GMRF:
         array([[ 2., -1.],
                [-1.,  1.]])
         """
-        labels = options.get("labels")
-        if labels is not None:
-            options["labels"] = labels = label_array(labels, len(labels))
-        Q, p = conditional_precision(beta, kappa, labels)
+        Q, p = conditional_precision(beta, kappa, options.get("labels"))
         if mean is not None and (mean := floats(mean, "mean")).shape == (Q.shape[0] // p, p):
             mean = mean.ravel()
         return cls(Q, mean, **options)
@@ -289,6 +287,8 @@ class GMRF:
 
     @lazy
     def _variances(self) -> Floats:
+        if self._separable:
+            return np.outer(*(part._variances for part in self._separable)).ravel()
         return variances_of(self._law, None)
 
     def linear_variances(self, B: MatrixLike) -> Any:
@@ -454,7 +454,7 @@ class GMRF:
         template = like._analysis.template
         if (values := template.quick_values(Q)) is not None:
             M = with_data(core.Q, values) if template.matches(core.Q) else template.matrix(values)
-        elif (M := symmetric_matrix(Q, _NAME, core.options.labels)).shape != (n, n):
+        elif (M := symmetric_matrix(Q, _NAME)).shape != (n, n):
             raise ValueError(f"{_NAME} must have shape ({n}, {n}), not {M.shape}")
         if core.flat.dimension:
             core.flat.check(M, getattr(Q, "dtype", None), core.options.labels)

@@ -1,6 +1,8 @@
 """Find the corrections of a covariance that depend on the values of Q."""
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
+from scipy.sparse import csr_array
 
 from gmrf._base.errors import warn
 from gmrf._base.types import Ints
@@ -27,12 +29,17 @@ def krige(covariance: Covariance, G: Matrix, mix: Matrix | None) -> Kriging:
             T, change, condition = whiten(S)
         except np.linalg.LinAlgError:
             T, change, condition = _whiten_shifted(S)
-        G, mix, log_det = compact(T @ G), None if mix is None else T @ mix, log_det + change
+        G = T @ G if isinstance(G, np.ndarray) else compact(csr_array(T) @ G)
+        mix, log_det = None if mix is None else T @ mix, log_det + change
         if condition < _WELL_CONDITIONED:
             break
         if not passes_left:
             warn("the constraints or dense rows are nearly collinear, so results have few digits")
-    return Kriging(covariance, G, compact(V @ T.T), mix, log_det)
+    if isinstance(V, np.ndarray):  # V T', in place
+        gain = dtrmm(1.0, dense(T), V.T, lower=True, overwrite_b=True).T
+    else:
+        gain = compact(V @ T.T)
+    return Kriging(covariance, G, gain, mix, log_det)
 
 
 def _whiten_shifted(S: Matrix) -> tuple[Matrix, float, float]:

@@ -20,7 +20,9 @@ def variances_of(law: Law, B: csr_array | None) -> Floats:
     if B is not None and B.shape[0] <= _FEW:
         return covariance.quadratic_of_rows(B)
     variances, size = covariance.variances(B)
-    doubtful = np.flatnonzero(variances < _DOUBTFUL * size)
+    # Rotations are used where the terms themselves have fewer digits.
+    share = 100 * _DOUBTFUL if law.factorized.inverse.rotated else _DOUBTFUL
+    doubtful = np.flatnonzero(variances < share * size)
     if not doubtful.size:
         return variances
     rows = selection(doubtful, n) if B is None else B[doubtful]

@@ -46,4 +46,6 @@ def kron(a: GMRF, b: GMRF, *, ordering: Any = "auto", backend: str = "auto") -> 
     require_room(n, a._law.core.Q.nnz * b._law.core.Q.nnz / n)
     law = kronecker(a._law, b._law, ordering, backend)
     require_finite(law.core.Q.data)
-    return GMRF._of(law, np.zeros(n))
+    x = GMRF._of(law, np.zeros(n))
+    x._separable = a, b
+    return x

@@ -101,7 +101,8 @@ def _walk(
     n, tau = integer(n, "n", least=3 if cyclic else order + 1), positive(tau, "tau")
     require_room(n, 4 * order)
     if locations is not None:
-        unit = _unit_walk(order, _gaps(locations, n, cyclic), False, **options)
+        with np.errstate(over="ignore"):  # Gaps too small for double precision are refused later.
+            unit = _unit_walk(order, _gaps(locations, n, cyclic), False, **options)
     elif all(isinstance(choice, str) and choice == "auto" for choice in options.values()):
         unit = _regular_walk((n,), order, bool(cyclic))
     else:

@@ -1,0 +1,90 @@
+"""Graphs of many components, where rows share their solves and every correction stays sparse."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from gmrf import Graph, models
+from gmrf.field import _covariance, _variances
+from tests.field.oracle import Dense, assert_same_law
+from tests.helpers import assert_close
+
+
+def archipelago(count):
+    """Paths of one to four nodes, and the matrix that sums over each."""
+    component = np.repeat(np.arange(count), np.arange(count) % 4 + 1)
+    n, i = component.size, np.flatnonzero(np.diff(component) == 0)
+    sums = sp.csr_array((np.ones(n), (component, np.arange(n))))
+    return Graph.from_edges(n, np.column_stack([i, i + 1])), sums
+
+
+def chains(sums):
+    k, n = sums.shape
+    y, ones = np.sin(np.arange(n)), np.ones(n)
+    patchy = np.where(np.arange(n) % 7 < 4, np.nan, y)
+    pairs, tilted = sums[: k - 1 : 2] + sums[1::2], sums @ sp.diags_array(2 + y)
+    return {
+        "sums": lambda x: x.constrain(sums, 1.0),
+        "sums, data": lambda x: x.constrain(sums).observe(y, noise_var=0.5),
+        "data, sums": lambda x: x.observe(patchy, noise_var=0.5).constrain(sums, 1.0),
+        "patchy data": lambda x: x.observe(patchy, noise_var=0.5),
+        "total": lambda x: x.constrain(ones, 3.0),
+        "total, sums, slope": lambda x: x.constrain(ones).constrain(sums).constrain(y, 1.0),
+        "pairs, dense data": lambda x: x.constrain(pairs).observe(2.0, y, noise_var=0.5),
+        "two rows on each": lambda x: x.constrain(sums).constrain(tilted),
+        "sums, fixed": lambda x: x.constrain(sums).condition(np.arange(2, n, 10), 1.0),
+        "data on pairs": lambda x: x.observe(np.ones(k // 2), pairs, noise_var=0.5),
+    }
+
+
+@pytest.mark.parametrize("name", chains(archipelago(4)[1]))
+def test_chains_on_many_components_are_exact(name):
+    g, sums = archipelago(100)
+    x, chain = models.besag(g), chains(sums)[name]
+    assert_same_law(chain(x), chain(Dense.of(x.precision)))
+
+
+def with_intercept(g, sums):
+    n = g.n_nodes
+    A = sp.hstack([sp.eye_array(n), np.ones((n, 1)), np.cos(np.arange(n))[:, None]])
+    prior = models.block_diag(models.besag(g).constrain(sums), models.iid(2, 0.01))
+    return prior, lambda x: x.observe(np.sin(np.arange(n)), A, noise_var=0.5)
+
+
+def test_an_intercept_that_links_all_components_is_exact():
+    g, sums = archipelago(100)
+    prior, observe = with_intercept(g, sums)
+    expected = observe(Dense.of(prior.precision).constrain(sp.hstack([sums, np.zeros((100, 2))])))
+    assert_same_law(observe(prior), expected)
+    slope = np.arange(g.n_nodes + 2.0)
+    assert_same_law(observe(prior).constrain(slope, 1.0), expected.constrain(slope, 1.0))
+
+
+def test_twenty_thousand_components_need_no_dense_array():
+    g, sums = archipelago(20_000)
+    prior, observe = with_intercept(g, sums)
+    tracemalloc.start()
+    try:
+        for chain in [*chains(sums).values(), lambda _: observe(prior)]:
+            x = chain(models.besag(g))
+            assert np.isfinite(x.logpdf(x.sample(rng=0)) + x.marginal_variances().sum())
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * g.n_nodes * 20_000 / 20
+
+
+def test_variances_are_the_same_when_the_solves_go_in_batches(monkeypatch):
+    monkeypatch.setattr(_covariance, "_BATCH", 1)
+    x = models.kron(models.rw1(3), models.rw1(90)).condition(0, 0.0)
+    assert_close(x.marginal_variances(), Dense.of(x.precision).condition([0], 0).cov.diagonal())
+
+
+def test_variances_that_cancel_and_cannot_be_redone_draw_a_warning(monkeypatch):
+    x = models.iid(200, np.tile([1e-13, 1], 100)).constrain(sp.kron(sp.eye_array(100), [[1, 1]]))
+    assert_close(_variances.variances_of(x._law, None), np.ones(200))
+    monkeypatch.setattr(_variances, "_BUDGET", 0)
+    with pytest.warns(RuntimeWarning, match="36 variances"):
+        x.marginal_variances()

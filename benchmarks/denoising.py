@@ -75,7 +75,7 @@ def tiles() -> None:
     """Compare tiles with one factor, on an image just past the size at which tiles take over."""
     head("Mask", "Mean, observed", "Mean, missing", "sd, observed", "sd, missing")
     y = noisy(camera((1040, 1040)))
-    for kind in ("30 % missing", "small hole", "large hole"):
+    for kind in ("30 % missing", "large hole"):
         seen = mask(kind, y.shape)
         tiled = gmrf.denoise(y, mask=seen, noise_sd=0.1, tau=150)
         with patch.object(_posterior, "MAX_FILL", np.inf):

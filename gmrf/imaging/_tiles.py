@@ -83,7 +83,8 @@ def _from_rim(coarse: Coarse, rough: Moments, tile: Window) -> Floats:
     excess = rough.variances[half] - _given_rim(coarse.problem, rough.mean, half, True).variances
     # The coarse precision is per pixel, and a cell holds 2 ^ len(axes) of them.
     excess = excess.clip(0) / 2 ** len(coarse.axes)
-    return _doubled(excess, coarse.axes, tuple(s.stop - s.start for s in tile))
+    # At the edge of a hole, it is the sd that rises in a straight line.
+    return _doubled(np.sqrt(excess), coarse.axes, tuple(s.stop - s.start for s in tile)) ** 2
 
 
 def _cores(shape: Shape, coarse: Coarse, margin: int) -> list[Window]:

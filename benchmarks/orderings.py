@@ -2,6 +2,7 @@
 
 Every permutation is costed by `reorder`, and those counts are checked against CHOLMOD's own factor.
 CHOLMOD's times are those of scikit-sparse 0.4's `analyze`, so ours include the column counts too.
+All are CPU times, summed over threads.
 """
 
 import time
@@ -42,9 +43,9 @@ def measure(Q: sp.csr_array, find: Callable[[], np.ndarray]) -> tuple[int, int, 
     """Return the nonzeros, the operations, and the least time of up to three runs."""
     times: list[float] = []
     while len(times) < 3 and sum(times) < 1:
-        start = time.perf_counter()
+        start = time.process_time()
         permutation = find()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     cost = reorder(Q, permutation)
     return cost.nnz, cost.flops, min(times)
 
@@ -68,7 +69,7 @@ def main() -> None:
     """Print the two tables."""
     check_counts()
     print_header(
-        "Matrix", "Gflop: auto", "CHOLMOD AMD", "METIS", "Seconds: auto", "CHOLMOD AMD", "METIS"
+        "Matrix", "Gflop: auto", "CHOLMOD AMD", "METIS", "CPU seconds: auto", "CHOLMOD AMD", "METIS"
     )
     for title, build in (MAIN | SHAPES).items():
         Q = build().sorted_indices()

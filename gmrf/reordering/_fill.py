@@ -7,6 +7,7 @@ import numpy as np
 from gmrf._base.types import Nodes, Pattern
 from gmrf.reordering._cost import cheapest, nonzeros_and_flops
 from gmrf.reordering._distances import distance_coordinates
+from gmrf.reordering._elimination import eliminate
 from gmrf.reordering._geometric import dissect
 from gmrf.reordering._lattice import find_lattice, lattice_coordinates
 from gmrf.reordering._metis import metis_dissection
@@ -58,17 +59,18 @@ def global_nodes_last(method: Method, pattern: Pattern, degrees: Nodes) -> Nodes
 
 def by_minimum_degree(pattern: Pattern, degrees: Nodes) -> Nodes:
     """Order by approximate minimum degree."""
-    return minimum_degree(pattern)
+    return _postordered(pattern, minimum_degree(pattern))
 
 
 def by_dissection(pattern: Pattern, degrees: Nodes) -> Nodes:
     """Dissect a full lattice geometrically; another graph by METIS, or by distances if cheaper."""
     if lattice := find_lattice(pattern, degrees):
         return dissect(lattice_coordinates(lattice)).permutation
-    if not _looks_like_lattice(degrees):
-        return metis_dissection(pattern)
-    by_distances = _by_component(_dissect_by_distances, pattern)
-    return cheapest(pattern, [by_distances, metis_dissection(pattern)])
+    permutation = metis_dissection(pattern)
+    if _looks_like_lattice(degrees):
+        by_distances = _by_component(_dissect_by_distances, pattern)
+        permutation = cheapest(pattern, [by_distances, permutation])
+    return _postordered(pattern, permutation)
 
 
 def by_best_method(pattern: Pattern, degrees: Nodes) -> Nodes:
@@ -77,7 +79,7 @@ def by_best_method(pattern: Pattern, degrees: Nodes) -> Nodes:
     if is_narrow_band(pattern, degrees, slack=2):
         return natural(pattern)
     if n < _SMALL_LATTICE:
-        return minimum_degree(pattern)
+        return by_minimum_degree(pattern, degrees)
     if 8 * np.count_nonzero(degrees <= 1) > n:  # These cause no fill, and may hide a lattice.
         rest = _order_subgraph(by_best_method, pattern, where(degrees > 1))
         return np.append(where(degrees <= 1), rest)
@@ -88,6 +90,11 @@ def by_best_method(pattern: Pattern, degrees: Nodes) -> Nodes:
     if _looks_like_lattice(degrees):
         return _by_component(_order_masked_lattice, pattern)
     return _order_mesh(pattern, degrees)
+
+
+def _postordered(pattern: Pattern, permutation: Nodes) -> Nodes:
+    """Bring each subtree of the elimination tree together: the same fill, in visible blocks."""
+    return permutation[eliminate(pattern, permutation).postorder]
 
 
 def _looks_like_lattice(degrees: Nodes) -> bool:
@@ -121,7 +128,9 @@ def _order_masked_lattice(graph: Pattern, degrees: Nodes) -> Nodes:
 def _order_mesh(pattern: Pattern, degrees: Nodes, *, try_metis: bool = True) -> Nodes:
     """Dissect quickly. Thick cuts make the factorization dear, which pays for another try."""
     n, n_edges = degrees.size, int(degrees.sum()) // 2
-    if n < _SMALL_GRAPH or n_edges < max(_FEW_EDGES, _SPARSE * n / 2):
+    if n < _SMALL_GRAPH or n_edges < _FEW_EDGES:
+        return by_minimum_degree(pattern, degrees)
+    if degrees.mean() < _SPARSE:
         return minimum_degree(pattern)
     permutation, thickness = multilevel_dissection(pattern, degrees.mean())
     if thickness <= _PLANAR * degrees.mean():

@@ -75,7 +75,8 @@ def _eliminate_all(pattern: Pattern, graph: _Quotient) -> None:
         node.weight, node.ring, node.pivot, node.listed_by = 1, i, -1, -1
         _enqueue(graph, np.uint32(i))
 
-    first_element, done, least = end, np.int64(0), 0
+    first_element = end = pattern.indices.size
+    done, least = np.int64(0), 0
     while done < graph.order.size:
         while graph.by_degree[least] < 0:
             least += 1

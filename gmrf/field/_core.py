@@ -22,7 +22,7 @@ from gmrf.factor._analysis import BACKENDS
 from gmrf.factor._definite import _smallest_eigenvalue
 from gmrf.factor._factor import Factor, factorize
 from gmrf.field._covariance import Correction, Covariance
-from gmrf.field._flat import Flat
+from gmrf.field._flat import Flat, Pins
 from gmrf.field._inverse import Inverse
 from gmrf.field._sparse import entry_rows, nonzeros, with_data
 from gmrf.field._squares import Squares, rotate
@@ -69,18 +69,24 @@ class Core:
     options: Options
     squares: tuple[Squares, ...] = ()  # terms whose sum is Q, if they are known
     determinant: Determinant | None = None
+    known_pins: Pins | None = None
     like: Factor | None = None  # lends its analysis; then gives way to this core's own factor
     _inverse: Inverse | None = field(default=None, init=False)
 
     def changed(self, **changes: Any) -> "Core":
         """Return a core that differs as given, and may use the same analysis."""
-        changes.setdefault("determinant", None)
-        return replace(self, **changes)
+        unknown: dict[str, Any] = {"determinant": None, "known_pins": None}
+        return replace(self, **(unknown | changes))
 
     @property
     def rank(self) -> int:
         """The number of directions that are neither fixed nor flat."""
         return self.Q.shape[0] - self.fixed.size - self.flat.dimension
+
+    @lazy
+    def pins(self) -> Pins:
+        """The nodes that are held still in place of the flat directions."""
+        return self.known_pins or self.flat.pins(self.Q)
 
     @property
     def is_mostly_fixed(self) -> bool:
@@ -104,7 +110,7 @@ class Core:
         if self._inverse is None:
             held = self.fixed
             if self.flat.dimension:
-                held = np.append(held, self.flat.pins(self.Q).nodes)
+                held = np.append(held, self.pins.nodes)
             self._inverse = self._invert(held)
         return self._inverse
 
@@ -124,8 +130,7 @@ class Core:
         """The pseudo-inverse: the pinned field, less its projection on the flat directions."""
         if not self.flat.dimension:
             return self.inverse
-        log_det = -2 * self.flat.pins(self.Q).log_det
-        return Correction(self.inverse, *self.flat.operators, None, log_det)
+        return Correction(self.inverse, *self.flat.operators, None, -2 * self.pins.log_det)
 
     @lazy
     def log_det(self) -> float:

@@ -12,6 +12,7 @@ from gmrf._base.matrices import sparse_matrix
 from gmrf._base.types import Floats, Ints, MatrixLike
 from gmrf.field._blocks import complement, pivot_columns, svd
 from gmrf.field._plane import DEPENDENT
+from gmrf.field._reuse import reused
 from gmrf.field._sparse import Matrix, compact, in_order, nonzeros, selection, unit_rows, with_data
 
 _CANCELLED = 1e-15  # what rounding leaves of the product of two orthogonal unit vectors
@@ -42,15 +43,17 @@ class Step(NamedTuple):
 class Flat:
     """A subspace, held as the orthonormal rows of a sparse k × n matrix N."""
 
-    def __init__(self, N: csr_array, pins: Pins | None = None) -> None:
-        self.N, self.dimension, self._pins = in_order(N), N.shape[0], pins
+    def __init__(self, N: csr_array) -> None:
+        self.N = in_order(N)
+        self.dimension, self.n = N.shape
 
-    @classmethod
-    def spanned_by(cls, columns: MatrixLike | None, n: int) -> "Flat":
+    @staticmethod
+    @reused
+    def spanned_by(columns: Matrix | None, n: int) -> "Flat":
         """Return the span of the columns of a matrix."""
         if columns is None:
-            return cls(csr_array((0, n)))
-        return cls(svd(unit_rows(nonzeros(csr_array(columns.T)))[0], DEPENDENT)[2])  # type: ignore[union-attr]
+            return Flat(csr_array((0, n)))
+        return Flat(svd(unit_rows(nonzeros(csr_array(columns.T)))[0], DEPENDENT)[2])
 
     @lazy
     def operators(self) -> tuple[Matrix, Matrix]:
@@ -65,17 +68,15 @@ class Flat:
 
     def pins(self, Q: csr_array) -> Pins:
         """Choose the pins, at nodes that are strongly tied to the others."""
-        if self._pins is None and not self.dimension:
-            self._pins = Pins(np.empty(0, np.int64), 0.0)
-        if self._pins is None:
-            diagonal = np.abs(Q.diagonal())
-            # Without the floor, noise at a strong node could outweigh a whole weak component.
-            share = np.maximum(diagonal / (diagonal.max() or 1), 1e-10)
-            # Coarse weights keep the choice, and so the draws, from turning on rounding in Q.
-            weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
-            nodes, log_det = pivot_columns(with_data(self.N, self.N.data * weight[self.N.indices]))
-            self._pins = Pins(nodes, log_det - float(np.log(weight[nodes]).sum()))
-        return self._pins
+        if not self.dimension:
+            return Pins(np.empty(0, np.int64), 0.0)
+        diagonal = np.abs(Q.diagonal())
+        # Without the floor, noise at a strong node could outweigh a whole weak component.
+        share = np.maximum(diagonal / (diagonal.max() or 1), 1e-10)
+        # Coarse weights keep the choice, and so the draws, from turning on rounding in Q.
+        weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
+        nodes, log_det = pivot_columns(with_data(self.N, self.N.data * weight[self.N.indices]))
+        return Pins(nodes, log_det - float(np.log(weight[nodes]).sum()))
 
     def _seen_by(self, G: csr_array) -> csr_array:
         """Return the coordinates of the directions that change G x, whatever the scale of G."""
@@ -91,19 +92,20 @@ class Flat:
         if seen.shape[0] == 0:
             return self
         rest = complement(seen)
-        return Flat(rest @ self.N if rest.shape[0] else csr_array((0, self.N.shape[1])))
+        return Flat(rest @ self.N if rest.shape[0] else csr_array((0, self.n)))
 
+    @reused
     def unseen_by(self, G: csr_array) -> "Flat":
         """Return the directions with G x = 0."""
         return self._without(self._seen_by(G)) if self.dimension and G.nnz else self
 
+    @reused
     def vanishing_at(self, nodes: Ints) -> "Flat":
         """Return the directions that are zero at the nodes."""
         if not self.dimension:
             return self
-        n = self.N.shape[1]
-        N = self.unseen_by(selection(nodes, n)).N
-        return Flat(nonzeros(N, np.bincount(nodes, minlength=n)[N.indices] == 0))
+        N = self.unseen_by(selection(nodes, self.n)).N
+        return Flat(nonzeros(N, np.bincount(nodes, minlength=self.n)[N.indices] == 0))
 
     def step(self, G: csr_array, *, soft: bool) -> tuple[Step, "Flat"]:
         """Split rows G, orthonormal if they are hard, and return the directions that stay flat."""

@@ -89,15 +89,16 @@ class GMRF:
         ordering: str | ArrayLike = "auto",
         backend: str = "auto",
     ) -> None:
+        shape = getattr(Q, "shape", None) or floats(Q, _NAME, copy=False).shape
+        ids = label_array(labels, shape[0]) if labels is not None and shape else None
         if isinstance(Q, Factor):
             if not (isinstance(ordering, str) and ordering == "auto") or backend != "auto":
                 raise ValueError("a Factor has its own ordering and backend: leave these out")
             # The band that suits Q need not suit what observations add to it.
             M, backend = Q._matrix, "auto" if Q.backend == "band" else Q.backend
         else:
-            M = symmetric_matrix(Q, _NAME)
+            M = symmetric_matrix(Q, _NAME, ids)
         n = M.shape[0]
-        ids = None if labels is None else label_array(labels, n)
         self._mean = np.zeros(n) if mean is None else vector(mean, n, "mean")
         N = None if null_space is None else null_space_columns(null_space, n)
         if N is not None and N.shape[1]:
@@ -458,7 +459,8 @@ class GMRF:
             raise ValueError(f"{_NAME} must have shape ({n}, {n}), not {M.shape}")
         if core.flat.dimension:
             core.flat.check(M, getattr(Q, "dtype", None), core.options.labels)
-        law = Law(Core(M, core.fixed, core.flat, core.options, like=like), old.frame, old.soft)
+        new = Core(M, core.fixed, core.flat, core.options, known_pins=core.pins, like=like)
+        law = Law(new, old.frame, old.soft)
         law.covariance  # noqa: B018  (factorizing is the check of positive definiteness)
         if mean is None:
             return self._of(law, self._mean)

@@ -16,7 +16,7 @@ What no row settles stays flat, and the covariance is orthogonal to it.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -29,22 +29,29 @@ from gmrf.field._covariance import Correction, Covariance
 from gmrf.field._flat import Flat, Step
 from gmrf.field._kriging import krige, release
 from gmrf.field._plane import Plane
+from gmrf.field._reuse import reused
 from gmrf.field._sparse import with_data
 from gmrf.field._squares import Squares
 
 _MANY = 64  # constraints, from which it pays to keep them apart
 
 
-class Frame:
-    """A plane and the flat directions of a core: all that does not depend on the values of Q."""
+class Frame(NamedTuple):
+    """What a plane does to the flat directions of a core, whatever the values of Q."""
 
-    def __init__(self, plane: Plane, flat: Flat) -> None:
-        self.plane = plane
-        self.steps: list[Step] = []
+    plane: Plane
+    steps: tuple[Step, ...]
+    remaining: Flat
+
+    @staticmethod
+    @reused
+    def of(plane: Plane, flat: Flat) -> "Frame":
+        """Apply each tier of the plane's rows in turn."""
+        steps = []
         for C in plane.tiers:
             step, flat = flat.step(C, soft=False)
-            self.steps.append(step)
-        self.remaining = flat
+            steps.append(step)
+        return Frame(plane, tuple(steps), flat)
 
 
 class Law:
@@ -52,31 +59,36 @@ class Law:
 
     def __init__(self, core: Core, frame: Frame, soft: csr_array | None = None) -> None:
         self.core, self.frame, self.soft = core, frame, soft
-        self.plane, self.steps, self.flat = frame.plane, frame.steps, frame.remaining
+        self.plane, self.steps, self.flat = frame
         if soft is not None:
             step, self.flat = self.flat.step(soft, soft=True)
             if step.anchors is None:
                 step = step._replace(contrast_mix=np.eye(soft.shape[0]))
-            self.steps = [*self.steps, step]
+            self.steps = (*self.steps, step)
 
     def on(self, plane: Plane) -> "Law":
         """Return the law on a plane within the present one."""
         core = self.core
         if plane.fixed.size > core.fixed.size:
             core = core.with_fixed(plane.fixed)
-        return Law(core, Frame(plane, core.flat), self.soft)
+        return Law(core, Frame.of(plane, core.flat), self.soft)
 
     def scaled(self, tau: float) -> "Law":
         """Return the law with tau times the precision."""
         core = self.core
         with np.errstate(over="ignore"):
             values = tau * core.Q.data
-        if not np.isfinite(values).all():
-            raise ValueError(f"the precision overflows when it is multiplied by {tau:g}")
+        size = np.abs(values[core.Q.data != 0])
+        if not 1e-300 < size.min(initial=1) <= size.max(initial=1) < 1e305:
+            raise ValueError(
+                f"the precision {'overflows' if size.max() > 1 else 'underflows'} when it is "
+                f"multiplied by {tau:g}: work in other units"
+            )
         scaled = core.changed(
             Q=with_data(core.Q, values),
             squares=tuple(Squares(D, tau * weights) for D, weights in core.squares),
             determinant=Determinant(core.rank * math.log(tau), ((1, core),)),
+            known_pins=core.pins,
         )
         return Law(scaled, self.frame, None if self.soft is None else math.sqrt(tau) * self.soft)
 
@@ -159,4 +171,4 @@ def free_law(
     """Return the law with precision Q and no constraints."""
     plane, flat = Plane.everything(Q.shape[0]), Flat.spanned_by(null_space, Q.shape[0])
     options = Options.of(ordering, backend, labels, flat.dimension > 0)
-    return Law(Core(Q, plane.fixed, flat, options, squares), Frame(plane, flat))
+    return Law(Core(Q, plane.fixed, flat, options, squares), Frame.of(plane, flat))

@@ -10,6 +10,7 @@ from gmrf._base.checks import node_name
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.field._blocks import svd
+from gmrf.field._reuse import reused
 from gmrf.field._sparse import compact, in_order, nonzeros, stacked, unit_rows, with_data
 
 DEPENDENT = 1e-11  # A unit row this close to the span of others counts as within it.
@@ -34,12 +35,20 @@ class Plane:
         self.tiers: list[csr_array] = []
         if e.size:
             self._orthonormalize()
+            self.e = A @ self.origin  # Redundant rows then agree to the last digit.
         self.dimension = self.n - fixed.size - sum(C.shape[0] for C in self.tiers)
 
-    @classmethod
-    def everything(cls, n: int) -> "Plane":
+    @staticmethod
+    @reused
+    def of(fixed: Ints, values: Floats, A: csr_array, e: Floats) -> "Plane":
+        """Return the plane with these equations, or the nearest if they contradict each other."""
+        return Plane(fixed, values, A, e)
+
+    @staticmethod
+    @reused
+    def everything(n: int) -> "Plane":
         """Return the whole space."""
-        return cls(np.empty(0, np.int64), np.empty(0), csr_array((0, n)), np.empty(0))
+        return Plane(np.empty(0, np.int64), np.empty(0), csr_array((0, n)), np.empty(0))
 
     @lazy
     def free(self) -> Bools:
@@ -76,22 +85,26 @@ class Plane:
                 f"{node_name(at[i], labels)} cannot be fixed at both {known[i]:.12g} and "
                 f"{given[i]:.12g}: the values contradict each other"
             )
-        return Plane(fixed, given[first], self.A, self.e)._settled(self.e.size, scale, labels)
+        plane = Plane.of(fixed, given[first], self.A, self.e)
+        plane._check(self.e, self.e.size, scale, labels)
+        return plane
 
     def constrained(
         self, A: csr_array, e: Floats, scale: Floats, labels: NDArray[Any] | None
     ) -> "Plane":
         """Return the part of the plane on which A x = e. `scale` is as for `contains`."""
-        plane = Plane(self.fixed, self.values, stacked([self.A, A]), np.append(self.e, e))
-        return plane._settled(self.e.size, scale, labels)
+        wanted = np.append(self.e, e)
+        plane = Plane.of(self.fixed, self.values, stacked([self.A, A]), wanted)
+        plane._check(wanted, self.e.size, scale, labels)
+        return plane
 
-    def _settled(self, earlier: int, scale: Floats, labels: NDArray[Any] | None) -> "Plane":
-        """Raise if the equations contradict each other, and else take up their rounding."""
-        missed = np.flatnonzero(self._misses(self.origin[:, None], scale))
-        reached = self.A @ self.origin
+    def _check(self, e: Floats, earlier: int, scale: Floats, labels: NDArray[Any] | None) -> None:
+        """Raise unless A x = e holds on the plane. The first rows were there earlier."""
+        if (e == self.e).all():
+            return
+        missed = np.flatnonzero(self._misses(self.origin[:, None], e, scale))
         if not missed.size:
-            self.e = reached
-            return self
+            return
         new, old = missed[missed >= earlier] - earlier, missed[missed < earlier]
         touched = np.intersect1d(self.A[missed].indices, self.fixed)
         parties = [
@@ -104,7 +117,7 @@ class Plane:
             f"the constraints contradict each other: no x satisfies "
             f"{' together with '.join(filter(None, parties))}"
             f"{' and the other constraints' * (missed.size == 1 and self.e.size > 1)}; the nearest "
-            f"misses by {np.abs(reached - self.e)[missed].max():.3g}"
+            f"misses by {np.abs(e - self.e)[missed].max():.3g}"
         )
 
     @lazy
@@ -112,21 +125,22 @@ class Plane:
         sizes = with_data(self.A, np.abs(self.A.data))
         return compact(self.A), compact(sizes), (sizes @ np.ones(self.n))[:, None]
 
-    def _misses(self, X: Floats, scale: Floats) -> Bools:
+    def _misses(self, X: Floats, e: Floats, scale: Floats) -> Bools:
         A, sizes, totals = self._operators
-        size, e = np.abs(X), self.e[:, None]
+        size, e = np.abs(X), e[:, None]
         allowed = _OWN_TERMS * (sizes @ size + np.abs(e))
         allowed += _ROUNDING * (totals * size.max(axis=0) + (sizes @ scale)[:, None])
         return np.abs(A @ X - e) > allowed
 
     def contains(self, X: Floats, scale: Floats) -> Bools:
         """Say which columns of X are on the plane, given the size of usual values by node."""
-        values = self.values[:, None]
-        allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale[self.fixed, None]
-        inside = (np.abs(X[self.fixed] - values) <= allowed).all(axis=0)
+        inside, values = np.ones(X.shape[1], bool), self.values[:, None]
+        if values.size:
+            allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale[self.fixed, None]
+            inside &= (np.abs(X[self.fixed] - values) <= allowed).all(axis=0)
         if self.e.size:
-            inside &= ~self._misses(X, scale).any(axis=0)
-        return np.asarray(inside)
+            inside &= ~self._misses(X, self.e, scale).any(axis=0)
+        return inside
 
     def nearest(self, x: Floats) -> Floats:
         """Return the orthogonal projection of x on the plane."""

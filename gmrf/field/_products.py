@@ -15,29 +15,17 @@ from gmrf.field._flat import Flat, Pins
 from gmrf.field._labels import CombinedLabels, PartLabels, joined, paired
 from gmrf.field._law import Frame, Law
 from gmrf.field._plane import Plane
+from gmrf.field._reuse import reused
 from gmrf.field._sparse import entry_rows, selection, stacked
 from gmrf.field._squares import Squares
 
 
 def direct_sum(laws: list[Law], ordering: Any, backend: str) -> Law:
     """Return the law of independent parts, one after another."""
-    cores, planes = [law.core for law in laws], [law.plane for law in laws]
-    starts = np.cumsum([0, *(plane.n for plane in planes)])[:-1]
-
-    def shifted(nodes: list[Ints]) -> Ints:
-        return np.concatenate([part + start for part, start in zip(nodes, starts, strict=True)])
-
-    plane = Plane(
-        shifted([plane.fixed for plane in planes]),
-        np.concatenate([plane.values for plane in planes]),
-        _diagonal([plane.A for plane in planes]),
-        np.concatenate([plane.e for plane in planes]),
-    )
-    pins = [core.flat.pins(core.Q) for core in cores]
-    flat = Flat(
-        _diagonal([core.flat.N for core in cores]),
-        Pins(shifted([part.nodes for part in pins]), sum(part.log_det for part in pins)),
-    )
+    cores = [law.core for law in laws]
+    plane = _joined_planes(tuple(law.plane for law in laws))
+    flat = _joined_flats(tuple(core.flat for core in cores))
+    pinned = _shifted([core.pins.nodes for core in cores], [law.plane.n for law in laws])
     core = Core(
         _diagonal([core.Q for core in cores]),
         plane.fixed,
@@ -45,40 +33,60 @@ def direct_sum(laws: list[Law], ordering: Any, backend: str) -> Law:
         _options(joined, cores, ordering, backend),
         _joined_squares(cores),
         Determinant(0.0, tuple((1, core) for core in cores)),
+        Pins(pinned, sum(core.pins.log_det for core in cores)),
     )
     soft = None
     if any(law.soft is not None for law in laws):
         soft = _diagonal([law.plane.A[:0] if law.soft is None else law.soft for law in laws])
-    return Law(core, Frame(plane, flat), soft)
+    return Law(core, Frame.of(plane, flat), soft)
+
+
+@reused
+def _joined_planes(planes: tuple[Plane, ...]) -> Plane:
+    return Plane(
+        _shifted([plane.fixed for plane in planes], [plane.n for plane in planes]),
+        np.concatenate([plane.values for plane in planes]),
+        _diagonal([plane.A for plane in planes]),
+        np.concatenate([plane.e for plane in planes]),
+    )
+
+
+@reused
+def _joined_flats(flats: tuple[Flat, ...]) -> Flat:
+    return Flat(_diagonal([flat.N for flat in flats]))
+
+
+def _shifted(nodes: list[Ints], sizes: list[int]) -> Ints:
+    starts = np.cumsum([0, *sizes[:-1]])
+    return np.concatenate([part + start for part, start in zip(nodes, starts, strict=True)])
 
 
 def kronecker(a: Law, b: Law, ordering: Any, backend: str) -> Law:
     """Return the law with precision Qa ⊗ Qb, for planes through 0 and no soft rows."""
-    fixed = np.flatnonzero(~np.outer(a.plane.free, b.plane.free))
-    all_a, all_b = (selection(np.flatnonzero(law.plane.free), law.plane.n) for law in (a, b))
-    A = stacked([_kron(a.plane.A, all_b), _kron(all_a, b.plane.A)])
-    plane = Plane(fixed, np.zeros(fixed.size), A, np.zeros(A.shape[0]))
+    plane, flat = _product_geometry(a.plane, a.core.flat, b.plane, b.core.flat)
+    held = np.zeros((a.plane.n, b.plane.n), bool)
+    held[a.core.pins.nodes] = held[:, b.core.pins.nodes] = True
+    log_det = b.core.rank * a.core.pins.log_det + a.core.rank * b.core.pins.log_det
     core = Core(
         _kron(a.core.Q, b.core.Q),
-        fixed,
-        _product_flat(a, b, all_b),
+        plane.fixed,
+        flat,
         _options(paired, [a.core, b.core], ordering, backend),
         determinant=Determinant(0.0, ((b.core.rank, a.core), (a.core.rank, b.core))),
+        known_pins=Pins(np.flatnonzero(held.ravel() & plane.free), log_det),
     )
-    return Law(core, Frame(plane, core.flat))
+    return Law(core, Frame.of(plane, flat))
 
 
-def _product_flat(a: Law, b: Law, all_b: csr_array) -> Flat:
-    """Return the span of (flat in a) ⊗ anything and (not flat in a) ⊗ (flat in b)."""
-    N = _kron(a.core.flat.N, all_b)
-    if b.core.flat.dimension:
-        others = complement(stacked([a.core.flat.N, selection(a.plane.fixed, a.plane.n)]))
-        N = stacked([N, _kron(others, b.core.flat.N)])
-    pins_a, pins_b = a.core.flat.pins(a.core.Q), b.core.flat.pins(b.core.Q)
-    held = np.zeros((a.plane.n, b.plane.n), bool)
-    held[pins_a.nodes] = held[:, pins_b.nodes] = True
-    nodes = np.flatnonzero(held & np.outer(a.plane.free, b.plane.free))
-    return Flat(N, Pins(nodes, b.core.rank * pins_a.log_det + a.core.rank * pins_b.log_det))
+def _product_geometry(a: Plane, flat_a: Flat, b: Plane, flat_b: Flat) -> tuple[Plane, Flat]:
+    """What is flat is spanned by (flat in a) ⊗ anything and (not flat in a) ⊗ (flat in b)."""
+    fixed = np.flatnonzero(~np.outer(a.free, b.free))
+    all_a, all_b = (selection(np.flatnonzero(plane.free), plane.n) for plane in (a, b))
+    A, N = stacked([_kron(a.A, all_b), _kron(all_a, b.A)]), _kron(flat_a.N, all_b)
+    if flat_b.dimension:
+        others = complement(stacked([flat_a.N, selection(a.fixed, a.n)]))
+        N = stacked([N, _kron(others, flat_b.N)])
+    return Plane.of(fixed, np.zeros(fixed.size), A, np.zeros(A.shape[0])), Flat(N)
 
 
 def _options(combine: Any, cores: list[Core], ordering: Any, backend: str) -> Options:

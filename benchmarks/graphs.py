@@ -36,7 +36,7 @@ def lattices(side: int = 3000) -> None:
     path = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))
     ours, W = timed(lambda: Graph.lattice((side, side)).adjacency)
     theirs, expected = timed(lambda: sp.kronsum(path, path, format="csr"))
-    assert (W != expected).nnz == 0
+    assert abs(W - expected).sum() == 0
     print("| Lattice | Seconds | Relative to scipy.sparse.kronsum |\n|---|---|---|")
     print(f"| {side} × {side} | {ours:.2f} | {ours / theirs:.2f} |\n")
 

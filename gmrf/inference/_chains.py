@@ -48,7 +48,7 @@ class Chains(Posterior):
         except ImportError:
             raise ImportError("to_arviz needs ArviZ: pip install arviz") from None
         posterior = {**self.params, "field": self.field}
-        layout = {"coords": {"node": self._labels}, "dims": {"field": ["node"]}}
+        layout: dict[str, Any] = {"coords": {"node": self._labels}, "dims": {"field": ["node"]}}
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=posterior, **layout)
         return arviz.from_dict({"posterior": posterior}, **layout)

@@ -92,11 +92,11 @@ class Climber:
         width, rises = self.width.copy(), np.zeros((d, 2))
         for j in range(d):
             width[j], rises[j] = self.straddle(j)
-        blocked = ~np.isfinite(rises).all(axis=1)
+        blocked = ~np.isfinite(rises.sum(axis=1))
         rises[blocked] = -1
         second = rises.sum(axis=1)
         hessian, moves = np.diag(second), np.diag(width)
-        for i, j in combinations(np.flatnonzero(~blocked), 2):
+        for i, j in combinations(np.flatnonzero(~blocked).tolist(), 2):
             both = sum(self.at(sign * (moves[i] + moves[j])).value - center for sign in (1, -1))
             if np.isfinite(both):
                 hessian[i, j] = hessian[j, i] = (both - second[i] - second[j]) / 2

@@ -9,7 +9,8 @@ from gmrf._base.checks import integer, node_name
 from gmrf._base.errors import warn
 from gmrf.factor._sharing import shared_analyses
 from gmrf.field import GMRF
-from gmrf.inference._grid import Grid, integrate
+from gmrf.inference._grid import Grid
+from gmrf.inference._integrate import integrate
 from gmrf.inference._laplace import Laplace
 from gmrf.inference._marginals import Mixture, mean_and_sd
 from gmrf.inference._priors import Prior
@@ -57,7 +58,7 @@ class Fit(Posterior):
         Parameters
         ----------
         step : float, optional
-            The spacing on each axis, in standard deviations given the other parameters. The
+            The spacing near the mode, in standard deviations given the other parameters. The
             default is 1 for one or two parameters, and 1.5 for more.
         correct_mean : bool, default True
             Move each Gaussian from the mode towards the mean, by the first-order effect of the

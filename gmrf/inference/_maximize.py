@@ -75,7 +75,7 @@ def _search(climber: Climber) -> Summit:
                 may_retreat[axis] = False
         if climber.point is point:
             break
-    level, side = ends.any(axis=0), ends[1].astype(float) - ends[0]
+    level, side = ends[0] | ends[1], ends[1].astype(float) - ends[0]
     settled = top.settled and climber.point is point
     ridge = _ridge(climber, top.precision, ~(level | top.blocked) & settled)
     return Summit(point, height.value, top.precision, settled, top.blocked, level, side, ridge)
@@ -83,7 +83,7 @@ def _search(climber: Climber) -> Summit:
 
 def _scan(climber: Climber, stride: Floats) -> dict[int, Height]:
     """Return heights by their signed number of strides, up to a cliff or a wall."""
-    ahead = max(-(climber.point @ stride), 0) if not stride[climber.linear].any() else 0
+    ahead = max(-float(climber.point @ stride), 0) if not stride[climber.linear].any() else 0
     line, best = {}, climber.height.value
     for distance in (1, *range(2, _REACH + int(ahead), 2)):
         height = climber.at(distance * stride)

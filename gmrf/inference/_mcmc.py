@@ -156,8 +156,7 @@ class _Chain:
         self.surface, self.at, self.rng, self.refusals = surface, peak.at, rng, refusals
         self.center, self.d = peak.summit.point, peak.summit.point.size
         # A logarithmic axis may be flat at the mode, but its prior ends within a few units.
-        limits = [0.1 * (scale.finite_ends > 0) for scale in surface.scales.values()]
-        self.precision = peak.summit.precision + np.diag(limits)
+        self.precision = peak.summit.precision + np.diag(0.1 * ~surface.linear)
         self.root = np.linalg.inv(np.linalg.cholesky(self.precision)).T
         self.stride, self.tunings = 2.4 / np.sqrt(max(self.d, 1)), 0
         for spread in (2, 1, 0.5, 0.1, 0):

@@ -20,6 +20,7 @@ from gmrf.inference._scales import Scale, by_name
 Model: TypeAlias = Callable[..., tuple[GMRF, Likelihood]]
 
 MAX_STEPS = 100
+_SEARCHING = 1e-7  # the tolerance of a mode that only gives a height
 
 # What a model or the algebra raises at a parameter that is merely too extreme.
 _REFUSALS = (ValueError, ArithmeticError)
@@ -51,6 +52,7 @@ class Surface:
             )
         self.model: Model | None = model
         self.scales, self.names = scales, list(scales)
+        self.linear = np.array([not scale.finite_ends for scale in scales.values()], dtype=bool)
         self.priors: dict[str, Prior] = by_name(priors, scales, "priors")
         for name, prior in self.priors.items():
             if not callable(getattr(prior, "logpdf", None)):
@@ -118,7 +120,7 @@ class Surface:
         return found
 
     def attempt(
-        self, point: Floats, at: Floats | None, tolerance: float = TOLERANCE
+        self, point: Floats, at: Floats | None, tolerance: float = _SEARCHING
     ) -> Laplace | str:
         """Return `laplace`, or the reason why the point was refused."""
         try:
@@ -130,7 +132,6 @@ class Surface:
         self, start: Floats, at: Floats | None, *, with_prior: bool, max_steps: int = MAX_STEPS
     ) -> Peak:
         """Maximize the log evidence, plus the log prior if asked."""
-        linear = np.array([not scale.finite_ends for scale in self.scales.values()], dtype=bool)
         start, at = self._foothold(start, at)
         if with_prior and not np.isfinite(self.log_prior(start)):
             raise ValueError(
@@ -153,7 +154,7 @@ class Surface:
                 best, best_at = value, found.at
             return Height(value, not found.warnings)
 
-        summit = maximize(height, start, linear, max_steps)
+        summit = maximize(height, start, self.linear, max_steps)
         return Peak(summit, best_at, refusal)
 
     def _foothold(self, start: Floats, at: Floats | None) -> tuple[Floats, Floats]:

@@ -4,7 +4,15 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 
 from gmrf import GMRF, models
-from gmrf.inference import ConvergenceWarning, Gamma, Gaussian, PCPrecision, Poisson, _grid, fit
+from gmrf.inference import (
+    ConvergenceWarning,
+    Gamma,
+    Gaussian,
+    PCPrecision,
+    Poisson,
+    _integrate,
+    fit,
+)
 from tests.helpers import assert_close, dense, lattice_laplacian
 from tests.inference import oracles
 
@@ -99,7 +107,7 @@ def test_a_transform_has_the_moments_of_a_lognormal_mixture(grid, exact):
 def test_fields_too_large_to_keep_are_rebuilt(monkeypatch):
     result = fit(lambda tau: series(tau, 1.0), {"tau": 1.0}, priors={"tau": Gamma(2, 2)})
     kept = result.integrate().summary(np.ones(N))
-    monkeypatch.setattr(_grid, "_KEPT_ENTRIES", 0)
+    monkeypatch.setattr(_integrate, "_KEPT_ENTRIES", 0)
     assert_close(result.integrate().summary(np.ones(N)).sd, kept.sd)
 
 

@@ -1,0 +1,136 @@
+"""Read the table of ``gmrf smooth``: find its columns, and put its rows in the graph's order."""
+
+import argparse
+from typing import NamedTuple
+
+import numpy as np
+
+from gmrf._base.types import Bools, Floats
+from gmrf.cli._smooth_ids import listed, match_rows
+from gmrf.graph._labels import Labels
+from gmrf.graph._table import parse_table
+from gmrf.graph._text import read_text, shown
+
+_COUNTS = ("count", "counts", "cases", "deaths", "events")
+_USUAL_Y = ("observed", "successes", "y", "value", *_COUNTS)
+# For each likelihood: the option for the column that gives an observation's weight, and its names.
+_SIZES = {
+    "poisson": ("exposure", ("expected", "exposure", "e", "population")),
+    "binomial": ("trials", ("trials",)),
+    "gaussian": ("noise_sd", ()),
+}
+
+
+class Data(NamedTuple):
+    """Columns in the order of the nodes, with NaN for a node that has no row."""
+
+    key: str
+    likelihood: str
+    y: Floats
+    size: Floats | None  # exposures, trials or standard errors
+    covariates: dict[str, Floats]
+    description: str
+
+
+def read_data(args: argparse.Namespace, labels: Labels) -> Data:
+    """Read and check the columns that the options name, or that have the usual names."""
+    named = [args.id, args.y, args.exposure, args.trials, args.noise_sd, *args.covariate]
+    named = [name for name in named if name is not None]
+    table = parse_table(read_text(args.data, args.encoding), named or ("id", *_USUAL_Y))
+    table.require_no_extra_cells()
+    if not table.rows:
+        raise table.file.error(table.header.line, "there are no rows below the header")
+    taken = [table.index(name) for name in named]
+    for name, k in zip(named, taken, strict=True):
+        if taken.count(k) > 1:
+            raise ValueError(f"column {shown(name)} is named for two different uses")
+    spare = [name for k, name in enumerate(table.header.cells) if k not in taken]
+
+    key = args.id if args.id is not None else _take(spare, ("id",), "--id")
+    if key is None and spare:
+        key = spare.pop(0)
+    likelihood, size_name = _size_column(args, spare)
+    spare = [name for name in spare if name]
+    y_name = args.y or _take(spare, _USUAL_Y, "--y") or (spare.pop() if len(spare) == 1 else None)
+    if key is None or y_name is None or (not named and _is_number(y_name)):
+        raise table.file.error(
+            table.header.line,
+            "cannot tell which columns hold the ids and the observations. The table needs a "
+            f"header; name them with --id and --y, from {listed(table.header.cells)}",
+        )
+
+    nodes = match_rows(table, key, labels, args.skip_unmatched)
+    y = table.numbers(y_name)
+    seen = ~np.isnan(y) & (nodes >= 0)
+    if not seen.any():
+        raise table.file.error(None, f"column {shown(y_name)} holds no observations")
+    counted = y_name.casefold() in _COUNTS or ((y >= 0) & (np.floor(y) == y))[seen].all()
+    likelihood = likelihood or ("poisson" if counted else "gaussian")
+    size = None if size_name is None else table.numbers(size_name)
+    covariates = {name: table.numbers(name) for name in args.covariate}
+
+    def require(good: Bools, name: str, rule: str) -> None:
+        if (bad := seen & ~good).any():
+            k = int(bad.argmax())
+            cell = table.column(name)[k]
+            raise table.file.error(
+                table.rows[k].line, f"{shown(cell)} in column {shown(name)} {rule}"
+            )
+
+    require(np.isfinite(y), y_name, "must be finite")
+    for name, values in covariates.items():
+        require(np.isfinite(values), name, "must be a number, since the row has an observation")
+    if likelihood != "gaussian":
+        require(y >= 0, y_name, "must be a count. Leave the cell empty if it is missing")
+    if size is not None and size_name is not None:
+        empty = (size == 0) & (y == 0) & (likelihood != "gaussian")
+        require(np.isfinite(size) & ((size > 0) | empty), size_name, "must be a positive number")
+    if likelihood == "binomial":
+        require(y <= (1 if size is None else size), y_name, "is more than the number of trials")
+
+    def by_node(values: Floats) -> Floats:
+        ordered = np.full(labels.size, np.nan)
+        ordered[nodes[nodes >= 0]] = values[nodes >= 0]
+        return ordered
+
+    description = f"{seen.sum():,} observations of {shown(y_name)}, {likelihood}"
+    if size_name is not None:
+        description += f" with {_SIZES[likelihood][0].replace('_', ' ')} {shown(size_name)}"
+    if spare:
+        description += f" (not used: {listed(spare)})"
+    return Data(
+        key or "id",
+        likelihood,
+        by_node(y),
+        None if size is None else by_node(size),
+        {name: by_node(values) for name, values in covariates.items()},
+        description,
+    )
+
+
+def _size_column(args: argparse.Namespace, spare: list[str]) -> tuple[str | None, str | None]:
+    """Return the likelihood that the options or the header imply, and the column of its sizes."""
+    given = {kind: getattr(args, option) for kind, (option, _) in _SIZES.items()}
+    given = {kind: name for kind, name in given.items() if name is not None}
+    if len({*given, args.likelihood} - {None}) > 1:
+        raise ValueError(
+            "choose one likelihood: --exposure is for poisson, --trials for binomial, and "
+            "--noise-sd for gaussian"
+        )
+    for kind, (option, usual) in _SIZES.items():
+        allowed = given.keys() <= {kind} and args.likelihood in (None, kind)
+        if allowed and (name := given.get(kind) or _take(spare, usual, f"--{option}")):
+            return kind, name
+    return args.likelihood, None
+
+
+def _take(spare: list[str], usual: tuple[str, ...], option: str) -> str | None:
+    """Remove and return the one spare column that has a usual name, if there is one."""
+    found = [name for name in spare if name.casefold() in usual]
+    if len(found) > 1:
+        raise ValueError(f"choose among the columns {listed(found)} with {option}")
+    return spare.pop(spare.index(found[0])) if found else None
+
+
+def _is_number(name: str) -> bool:
+    return name.lstrip("-").replace(".", "").replace(",", "").isdecimal()

@@ -1,0 +1,179 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from scipy import stats
+from scipy.special import expit
+
+import gmrf
+from gmrf import inference, models
+from gmrf.cli import main
+from tests.cli.commands import ISLANDS, PATH, error, saved
+from tests.helpers import ROOT, assert_close
+from tests.inference.oracles import mgcv
+
+ROWS = "id,observed,expected\n3,30,12.5\n1,4,10.25\n2,11,9.5\n"
+
+
+@pytest.fixture
+def smooth(tmp_path, capsys):
+    """Run the command on a table's text, and return its table and its standard error."""
+
+    def run(text, *words, graph=PATH):
+        files = saved(tmp_path, "map", graph), saved(tmp_path, "data.csv", text)
+        assert main(["smooth", *files, *words]) == 0
+        out, err = capsys.readouterr()
+        return pd.read_csv(io.StringIO(out), index_col=0), err
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def risks():
+    counts = inference.Poisson([4, 11, 30], exposure=[10.25, 9.5, 12.5])
+    return inference.fit(
+        lambda tau: (models.besag(gmrf.Graph.lattice(3), tau, scale=True), counts),
+        {"tau": 1.0},
+        priors={"tau": inference.PCPrecision(1, 0.01)},
+    ).integrate()
+
+
+def test_the_german_risks_are_near_those_of_mgcv(tmp_path):
+    folder, out = ROOT / "data" / "germany_oral", str(tmp_path / "out.csv")
+    assert (
+        main(["smooth", str(folder / "districts.gal"), str(folder / "counts.csv"), "-o", out]) == 0
+    )
+    table, (mode, sd) = pd.read_csv(out), mgcv("germany")
+    assert list(table) == ["district", "mean", "sd", "q0.025", "q0.5", "q0.975"]
+    # mgcv gives modes at one tau, and the command integrates.
+    assert np.abs((np.log(table["q0.5"]) - mode) / sd).max() < 0.1
+    assert_close(np.log(table["q0.975"] / table["q0.025"]).to_numpy() / 3.92, sd, 0.02)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ROWS,
+        "\ufeffCases by area, 2020;;\r\n;;\r\nID;Observed;Expected\r\n"
+        "3;30;12,5\r\n1;4;10,25\r\n2;11;9,5\r\n;;\r\n",
+        "area\tE\tn\n003\t12.5\t30\n001\t10.25\t4\n002\t9.5\t11\n",
+        '"","id","cases","population"\n"1",3.0,30,12.5\n"2",1.0,4,10.25\n"3",2.0,11,9.5\n',
+    ],
+)
+def test_rows_are_matched_by_id_however_the_table_was_saved(smooth, risks, text):
+    table, _ = smooth(text, "--exceed", "1.1")
+    assert list(table.index) == [1, 2, 3]
+    assert_close(table.to_numpy()[:, :5], risks.summary(transform=np.exp).to_pandas(), 1e-4)
+    assert_close(table["p_above_1.1"].to_numpy(), risks.exceedance(np.log(1.1)), 1e-4)
+
+
+def test_options_name_the_columns_and_the_report_names_those_left_over(smooth, risks):
+    text = "name,n,zone,base,y\nx,30,3,12.5,0\ny,4,1,10.25,0\nz,11,2,9.5,0\n"
+    table, report = smooth(text, "--id", "zone", "--y", "n", "--exposure", "base")
+    assert_close(table["mean"].to_numpy(), risks.summary(transform=np.exp).mean, 1e-4)
+    assert "poisson with exposure 'base' (not used: 'name', 'y')" in report
+
+
+def test_many_trials_give_the_observed_shares(smooth):
+    table, _ = smooth("id,successes,trials\n1,1e5,1e6\n2,5e5,1e6\n3,8e5,1e6\n")
+    p = np.array([0.1, 0.5, 0.8])
+    assert_close(table["mean"].to_numpy(), p, 1e-4)
+    assert_close(table["sd"].to_numpy(), np.sqrt(p * (1 - p) / 1e6), 1e-3)
+
+
+@pytest.mark.parametrize("model", ["besag", "bym2"])
+def test_a_tight_prior_leaves_a_regression_with_known_errors(smooth, model):
+    x, y = np.array([10.0, 20, 30, 45, 50, 70]), np.array([1.5, 2.1, 2.9, 4.2, 4.4, np.nan])
+    frame = pd.DataFrame({"id": [*"abcde", "=f"], "value": y, "x": x, "se": 0.5})
+    options = "--noise-sd", "se", "--covariate", "x", "--prior-sd", "1e-3", "--model", model
+    table, report = smooth(frame.to_csv(index=False), *options, graph=ISLANDS)
+    X, line = np.c_[np.ones(6), x], stats.linregress(x[:5], y[:5])
+    assert_close(table["mean"].to_numpy(), line.intercept + line.slope * x, 1e-4)
+    leverage = np.diag(X @ np.linalg.solve(X[:5].T @ X[:5], X.T))
+    assert_close(table["sd"].to_numpy(), 0.5 * np.sqrt(leverage), 1e-4)
+    assert f"x: {line.slope:.4g} (" in report and f"intercept: {line.intercept:.4g} (" in report
+    assert table.index[-1] == "'=f"
+
+
+def test_measurements_follow_their_units(smooth):
+    y = np.array([0.3, -0.8, 1.9]) / 7
+    small, large = (
+        smooth(pd.Series(v, [1, 2, 3], name="value").to_csv(index_label="id"))[0]
+        for v in (y, 1e6 * y + 1e8)
+    )
+    assert_close(large["mean"].to_numpy() - 1e8, 1e6 * small["mean"].to_numpy(), 1e-3)
+    assert_close(large["sd"].to_numpy(), 1e6 * small["sd"].to_numpy(), 1e-3)
+
+
+def test_components_with_only_zeros_or_no_rows_borrow_the_intercept(smooth):
+    table, report = smooth("id,y,trials\na,0,9\nb,0,9\nc,3,9\nd,5,9\ne,NA,9\n", graph=ISLANDS)
+    graph = gmrf.Graph.from_edges(6, [(0, 1), (2, 3), (3, 4)])
+    A, sums = (
+        sp.hstack([sp.eye_array(6), np.ones((6, 1))]),
+        [[1, 1, 0, 0, 0, 0], [0, 0, 1, 1, 1, 0]],
+    )
+    successes = inference.Binomial([0, 0, 3, 5, np.nan, np.nan], A, trials=9)
+    expected = inference.fit(
+        lambda tau: (
+            models.block_diag(
+                models.besag(graph, tau, scale=True).constrain(sums), models.iid(1, 1e-7)
+            ),
+            successes,
+        ),
+        {"tau": 1.0},
+        priors={"tau": inference.PCPrecision(1, 0.01)},
+    )
+    assert_close(table, expected.integrate().summary(A, transform=expit).to_pandas(), 1e-4)
+    assert "1 of the graph's 6 nodes have no row" in report and "'=f'" in report
+
+
+def test_a_node_without_its_covariate_gets_no_estimate(smooth):
+    table, _ = smooth("id,y,x\n1,40,0\n2,,\n3,60,1\n", "--covariate", "x")
+    assert table["mean"].isna().tolist() == [False, True, False]
+
+
+def test_unmatched_rows_can_be_skipped(smooth, risks):
+    table, report = smooth(ROWS + "Total,45,32.25\n", "--skip-unmatched")
+    assert_close(table["mean"].to_numpy(), risks.summary(transform=np.exp).mean, 1e-4)
+    assert "not in the graph: 'Total'" in report
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "message"),
+    [
+        (
+            ROWS + "7,1,1\nx,1,1\n",
+            [],
+            "line 5: 2 of 5 ids in column 'id' are not in the graph: '7', 'x'",
+        ),
+        ("id,y\n0,1\n1,2\n2,3\n", ["--skip-unmatched"], "counts its nodes from 1, and the table"),
+        ("name,y\nx,1\nz,2\n", [], "The graph has '1', '2', '3'; name the column"),
+        (ROWS + "01,1,1\n", [], "line 5: id '1' also has line 3"),
+        ("1,4\n2,11\n3,30\n", [], "needs a header"),
+        ("id,a,b\n1,4,2\n", [], "name them with --id and --y, from 'id', 'a', 'b'"),
+        ("id,cases,deaths\n1,4,2\n", [], "choose among the columns 'cases', 'deaths' with --y"),
+        ("id,y\n", [], "no rows below the header"),
+        ("id,y\n1,\n2,NA\n3,\n", [], "holds no observations"),
+        (ROWS, ["--y", "dead"], "no columns are named 'dead'"),
+        (ROWS, ["--y", "id", "--id", "id"], "two different uses"),
+        (ROWS, ["--trials", "expected"], "line 2: '30' in column 'observed' is more than"),
+        (ROWS, ["--exposure", "expected", "--likelihood", "gaussian"], "choose one likelihood"),
+        (ROWS, ["--exceed", "-1"], "--exceed must lie between 0 and inf"),
+        (ROWS, ["--prior-sd", "0"], "--prior-sd must be positive"),
+        (ROWS.replace("4,", "<5,"), [], "line 3: '<5' in column 'observed' is not a number"),
+        (ROWS.replace("4,", "-9,"), [], "line 3: '-9' in column 'observed' must be a count"),
+        ("id,cases\n1,4\n2,-9\n3,1\n", [], "line 3: '-9' in column 'cases' must be a count"),
+        (ROWS.replace("9.5", "0"), [], "line 4: '0' in column 'expected' must be a positive"),
+        ("id,y,x\n1,4,1\n2,5,\n3,1,2\n", ["--covariate", "x"], "line 3: '' in column 'x'"),
+        ("id,y,x\n1,4,2\n2,5,2\n3,1,2\n", ["--covariate", "x"], "'x' is constant"),
+        ("id,y\n1,0\n2,0\n3,0\n", [], "no mode"),
+        ("id,y\n1,.5\n2,.5\n3,.5\n", [], "do not vary"),
+        ("id,y\n1,.5\n2,.7\n3,.1\n", ["--model", "bym2"], "cannot be told from unknown noise"),
+    ],
+)
+def test_bad_input_gets_one_line_and_no_file(tmp_path, capsys, text, words, message):
+    files = saved(tmp_path, "map", PATH), saved(tmp_path, "data.csv", text)
+    assert message in error(capsys, "smooth", *files, *words, "-o", str(tmp_path / "out.csv"))
+    assert not (tmp_path / "out.csv").exists()

@@ -149,7 +149,7 @@ def denoise(
     # A large image cannot spare the memory to keep analyses from one stage to the next.
     sharing = shared_analyses if pixels.size <= 4e6 * layout.channels else nullcontext
     with showing_progress(progress), sharing(), _in_terms_of_images():
-        for c in steps(range(layout.channels), "channels"):
+        for c in steps(range(layout.channels), "channel"):
             y = layout.split(pixels)[c].astype(float, order="C")
             layout.split(mean)[c], layout.split(sd)[c], params = method(
                 y, observed[c] & ~np.isnan(y), models[c]

@@ -10,6 +10,7 @@ from gmrf._base.types import Bools, Floats
 from gmrf.imaging._direct import direct_terms, fill, longest_side
 from gmrf.imaging._priors import Shape, Stationary, Window
 from gmrf.imaging._spectral import Evidence, Terms, spectral_evidence
+from gmrf.imaging._steps import steps
 
 _BLOCKS = 32
 
@@ -71,7 +72,9 @@ def block_evidence(
 
     def combined(parts: list[Evidence]) -> Evidence:
         # A block's sides are not the image's, so they are free.
-        return lambda prior: Terms(*shares @ [part(replace(prior, framed=False)) for part in parts])
+        return lambda prior: Terms(
+            *shares @ [part(replace(prior, framed=False)) for part in steps(parts, "block")]
+        )
 
     data = [(y[blocks[k]], observed[blocks[k]], replace(family, framed=False)) for k in picks]
     return (

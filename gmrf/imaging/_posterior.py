@@ -6,7 +6,7 @@ from scipy import fft
 from gmrf.imaging._direct import Moments, Problem, direct_moments, fill
 from gmrf.imaging._priors import Stationary
 from gmrf.imaging._spectral import mix_variances, spectral_mean, spectral_variances
-from gmrf.imaging._steps import steps
+from gmrf.imaging._steps import stage, steps
 from gmrf.imaging._tiles import coarser, tiled_moments
 
 # That of 1024 × 1024 pixels under the smooth prior. It does not depend on the machine, so that
@@ -28,7 +28,8 @@ def moments(problem: Problem, variances: bool = True, *, rough: bool = False) ->
         if len(y) > 1 and (weights == weights[0]).all():
             return _by_frequency(problem, prior, variances)
     if fill(y.shape, prior.order) <= MAX_FILL / (4 if rough else 1):
-        return direct_moments(problem, variances)
+        with stage("posterior"):
+            return direct_moments(problem, variances)
     coarse = coarser(problem, MAX_FILL / 8)
     return tiled_moments(problem, coarse, moments(coarse.problem, variances, rough=True), variances)
 
@@ -38,7 +39,7 @@ def _by_frequency(problem: Problem, prior: Stationary, variances: bool) -> Momen
     images = fft.dct(problem.y, axis=0, norm="ortho")
     spread = np.empty_like(images)
     priors = prior.by_frequency(len(images))
-    for k in steps(range(len(images)), "frames"):
+    for k in steps(range(len(images)), "frame"):
         part = Problem(images[k : k + 1], problem.weights[:1], priors[k])
         images[k : k + 1], spread[k : k + 1] = moments(part, variances)
     return Moments(fft.idct(images, axis=0, norm="ortho"), mix_variances(spread, axis=0))

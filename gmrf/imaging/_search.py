@@ -8,7 +8,6 @@ from typing import TypeAlias
 import numpy as np
 
 from gmrf._base.types import Floats
-from gmrf.imaging._steps import steps
 
 Objective: TypeAlias = Callable[[Floats], float]
 
@@ -30,7 +29,7 @@ def descend(f: Objective, start: Floats, bounds: Floats, last_step: float) -> Fl
     """
     value = cache(lambda *point: f(np.array(point)))
     x, (low, high) = start, bounds.T
-    for _ in steps(iter(range(_MOST_STEPS)), "marginal likelihood"):
+    for _ in range(_MOST_STEPS):
         gradient, hessian = _derivatives(value, x, max(last_step / 2, 1e-2))
         free = np.where(gradient > 0, x > low, x < high)
         curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])

@@ -52,7 +52,7 @@ def tiled_moments(problem: Problem, coarse: Coarse, rough: Moments, variances: b
         spread = spectral_variances(y.shape, full, prior)
         far = int(_FADED * prior.reach(full))
         cores = [core for core in cores if weights[_grown(core, far, y.shape)].min() < full]
-    for core in steps(cores, "tiles"):
+    for core in steps(cores, "tile"):
         tile = _grown(core, margin, y.shape)
         # Later tiles take their rims from this one and overwrite its margin, so there is no seam.
         mean[tile], local = _given_rim(problem, mean, tile, variances)

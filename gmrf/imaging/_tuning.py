@@ -17,6 +17,7 @@ from gmrf.imaging._evidence import block_evidence, cost, exact_evidence, rough_e
 from gmrf.imaging._priors import Stationary
 from gmrf.imaging._search import descend, scan
 from gmrf.imaging._spectral import Evidence
+from gmrf.imaging._steps import stage
 
 # Beyond these the posterior is the data, or flat for hundreds of pixels, and stops changing.
 STRENGTHS = (1e-6, 1e8)
@@ -107,7 +108,7 @@ class _Search:
         """Return -2 log(p(y | tau, σ²) p(tau)), less a constant."""
         prior = self.prior(point)
         try:  # A trial far from the answer may be ill conditioned.
-            with holding_warnings():
+            with holding_warnings(), stage("marginal likelihood"):
                 terms = evidence(prior)
         except NotPositiveDefiniteError:
             return 1e100  # Differences of this stay finite.

@@ -1,4 +1,5 @@
 import io
+import itertools
 import pickle
 import sys
 
@@ -7,7 +8,6 @@ import pytest
 import tqdm
 
 from gmrf import AccuracyWarning, denoise
-from gmrf.imaging import _steps
 from tests.helpers import assert_close
 from tests.imaging.dense import noisy, waves
 
@@ -176,9 +176,15 @@ def test_the_result_prints_briefly_and_pickles():
     assert repr(result) == "Denoised(shape=(3, 3), noise_sd=0.25, tau=2)"
 
 
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
 @pytest.mark.parametrize("progress", [True, False])
-def test_progress_shows_unless_turned_off(monkeypatch, progress):
-    monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
-    monkeypatch.setattr(_steps, "progress_bar", tqdm.tqdm)  # with no delay, on any stream
-    denoise(noisy(5, 5), prior="edges", progress=progress)
-    assert ("reweighting" in screen.getvalue()) == progress
+def test_long_work_shows_progress_on_a_terminal_unless_turned_off(monkeypatch, progress):
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    monkeypatch.setattr(tqdm.std, "time", itertools.count().__next__)  # Each step takes seconds.
+    denoise(noisy(2, 5, 5), prior="edges", channel_axis=0, progress=progress)
+    for stage in ("channel 1/2, marginal likelihood", "channel 2/2, reweighting 3/4"):
+        assert (stage in screen.getvalue()) == progress

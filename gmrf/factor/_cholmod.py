@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, csc_matrix
 
+from gmrf._base.lazy import lazy
 from gmrf._base.memory import require_memory
 from gmrf._base.threads import blas_libraries, blas_threads, get_num_threads
 from gmrf._base.types import Floats, Nodes, Pattern
@@ -56,12 +57,15 @@ class CholmodEngine:
         self.source = lower.data
         self.layout = lower.indices.astype(index), lower.indptr.astype(index)
         self.spare: deque[Any] = deque(maxlen=1)  # the last factor that was dropped
-        ones = self._lower(np.ones(pattern.indices.size))
+
+    @lazy
+    def symbolic(self) -> Any:
+        """CHOLMOD's analysis."""
+        ones = self._lower(np.ones(self.source.max() + 1))
         if _is_recent():
-            self.symbolic = library().CholeskyFactor(ones, lower=True, order="natural")
-        else:
-            long = index is np.int64
-            self.symbolic = library().analyze(ones, ordering_method="natural", use_long=long)
+            return library().CholeskyFactor(ones, lower=True, order="natural")
+        long = self.layout[0].dtype == np.int64
+        return library().analyze(ones, ordering_method="natural", use_long=long)
 
     def _lower(self, values: Floats) -> csc_matrix:
         n = self.node.size
@@ -71,6 +75,8 @@ class CholmodEngine:
 
     def factorize(self, values: Floats) -> "CholmodTriangle":
         """Factorize the matrix with these CSR values."""
+        if not values.size:  # scikit-sparse will not even analyze that.
+            raise Breakdown(0)
         try:
             factor = self.spare.pop()
         except IndexError:

@@ -1,6 +1,5 @@
 """The sparse Cholesky factor, over whichever backend computes it."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array, csr_array
 
 from gmrf._base.checks import floats
+from gmrf._base.lazy import lazy
 from gmrf._base.matrices import symmetric_matrix
 from gmrf._base.types import Floats, Ints, MatrixLike
 from gmrf.factor._analysis import Analysis
@@ -222,12 +222,12 @@ class Factor:
         X[:] = self._root @ X
         return X
 
-    @cached_property
+    @lazy
     def _root(self) -> csr_array:
         L, p = self.L.tocoo(), self._analysis.permutation
         return csr_array((L.data, (p[L.row], p[L.col])), L.shape)
 
-    @cached_property
+    @lazy
     def _matrix(self) -> csr_array:
         return self._analysis.template.matrix(self._values)
 

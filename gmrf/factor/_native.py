@@ -1,11 +1,10 @@
 """The native backend: supernodal panels, and everything that is computed from them."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.sparse import csc_array
 
 from gmrf._base.jit import loop
+from gmrf._base.lazy import lazy
 from gmrf._base.memory import require_memory
 from gmrf._base.threads import blas_threads, get_num_threads, thread_map
 from gmrf._base.types import Floats, Ints, Nodes, Pattern
@@ -30,7 +29,7 @@ class Plan:
         self.updates = place_blocks(tree, self.schedule, np.diff(tree.row_start))
         self.memory = Recycler(self.updates.size, "the factorization's workspace", WAY_OUT)
 
-    @cached_property
+    @lazy
     def fronts(self) -> Workspace:
         """The places of whole fronts, which the Takahashi recursions keep."""
         sides = np.diff(self.tree.row_start) + np.diff(self.tree.column_start)
@@ -76,7 +75,7 @@ class NativeEngine:
         run(schedule, perform)
         return Panels(self, panels, pivots)
 
-    @cached_property
+    @lazy
     def column_of(self) -> Nodes:
         """Each node's column in the order of the permutation."""
         return np.argsort(self.permutation).astype(np.int32)

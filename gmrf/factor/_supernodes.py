@@ -14,9 +14,10 @@ from gmrf._base.jit import inline, loop
 from gmrf._base.types import Floats, Index, Ints, Nodes, Pattern
 from gmrf.factor._strips import matrix
 from gmrf.reordering._elimination import Elimination, find_postorder
+from gmrf.reordering._patterns import fetch_ahead
 
 # Measured costs, in the time it takes to store one entry of L.
-_ENTRIES_PER_FRONT = 60
+_ENTRIES_PER_FRONT = 120
 _OPERATIONS_PER_ENTRY = 35
 
 
@@ -65,7 +66,7 @@ def find_supernodes(permutation: Nodes, columns: Elimination) -> Supernodes:
     """Return the sizes and the tree of the supernodes. `find_rows` fills in the rest."""
     n = permutation.size
     width, top = np.ones(n, np.int32), np.arange(n, dtype=np.int32)
-    _merge_columns(columns.parent, columns.counts, width, top)
+    _merge_columns(columns.parent, columns.counts, width, top, np.zeros(n))
     # A supernode is known by its last column, so those columns' order puts children first.
     last = np.flatnonzero(top == np.arange(n))
     number = np.full(n + 1, -1, np.int32)  # The extra entry maps the -1 of a root to itself.
@@ -86,7 +87,7 @@ def find_supernodes(permutation: Nodes, columns: Elimination) -> Supernodes:
 
 
 @loop
-def _merge_columns(parent: Nodes, counts: Nodes, width: Nodes, top: Nodes) -> None:
+def _merge_columns(parent: Nodes, counts: Nodes, width: Nodes, top: Nodes, waste: Floats) -> None:
     """Set top[j] to the last column of j's supernode, and `width` there to its column count."""
     n = parent.size
     # A column whose rows are its parent's joins it for free; but only one child can.
@@ -97,16 +98,17 @@ def _merge_columns(parent: Nodes, counts: Nodes, width: Nodes, top: Nodes) -> No
             width[p] += width[j]
     for j in range(n - 1, -1, -1):
         top[j] = top[top[j]]
-    # Others join if the zeros they then store cost less than a front of their own.
+    # Others join while all the zeros they then store cost less than a front of their own.
     for j in range(n):
         if top[j] == j and parent[j] >= 0:
             p = top[parent[j]]
             k, m, above = float(width[j]), counts[j] - 1.0, width[p] + counts[p] - 1.0
             zeros = k * (above - m)
-            merged = zeros + k * width[p] + zeros * (above + m + k) / _OPERATIONS_PER_ENTRY
-            if merged < _ENTRIES_PER_FRONT + m * m / 2:
+            cost = waste[j] + zeros + k * width[p] + zeros * (above + m + k) / _OPERATIONS_PER_ENTRY
+            if cost < _ENTRIES_PER_FRONT + m * m / 2:
                 top[j] = p
                 width[p] += width[j]
+                waste[p] += cost
     for j in range(n - 1, -1, -1):
         top[j] = top[top[j]]
 
@@ -163,6 +165,7 @@ def _trace_rows(
     """Row i of L lies on the tree paths from each entry (i, j) of Q, j <= i, up to column i."""
     first = tree.column_start
     for i in range(column.size):
+        fetch_ahead(pattern, tree.node, i, column.size)
         node, home = tree.node[i], owner[i]
         state[home, _ROW], state[home, _INDEX] = i, i - first[home]
         for p in range(pattern.indptr[node], pattern.indptr[node + 1]):

@@ -1,6 +1,5 @@
 """Check a new matrix against an analyzed pattern, and take its values."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gmrf._base.jit import loop
+from gmrf._base.lazy import lazy
 from gmrf._base.matrices import symmetric_matrix
 from gmrf._base.threads import thread_map
 from gmrf._base.types import Floats, Index, Ints, MatrixLike, Pattern, pattern_of
@@ -86,7 +86,7 @@ class Template:
         i, j = _embed(pattern_of(M), M.data, self.pattern, values)
         return values, None if i < 0 else (i, int(j))
 
-    @cached_property
+    @lazy
     def _mirror(self) -> NDArray[np.uint32]:
         """Where entry (j, i) is stored, for each entry (i, j)."""
         places = np.arange(self.indices.size, dtype=np.uint32)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gmrf._base.jit import loop
 from gmrf._base.types import Nodes, Pattern
+from gmrf.reordering._patterns import fetch_ahead
 
 
 class Elimination(NamedTuple):
@@ -26,7 +27,7 @@ def eliminate(pattern: Pattern, permutation: Nodes) -> Elimination:
     work = np.empty((2, n), np.int32)
     _find_parents(pattern, permutation, tree, work[0])
     find_postorder(tree.parent, tree.postorder, work[0], work[1])
-    _count_columns(pattern, permutation, tree, work[0], work[1])
+    _count_columns(pattern, permutation[tree.postorder], tree, work[0], work[1])
     return tree
 
 
@@ -34,6 +35,7 @@ def eliminate(pattern: Pattern, permutation: Nodes) -> Elimination:
 def _find_parents(pattern: Pattern, permutation: Nodes, tree: Elimination, top: Nodes) -> None:
     """Column j adopts the root of each tree that holds an earlier neighbor of j (Liu)."""
     for j in range(permutation.size):
+        fetch_ahead(pattern, permutation, j, permutation.size)
         top[j] = j
         node = permutation[j]
         for p in range(pattern.indptr[node], pattern.indptr[node + 1]):
@@ -70,9 +72,9 @@ def find_postorder(parent: Nodes, postorder: Nodes, size: Nodes, end: Nodes) -> 
 
 @loop
 def _count_columns(
-    pattern: Pattern, permutation: Nodes, tree: Elimination, link: Nodes, last: Nodes
+    pattern: Pattern, nodes: Nodes, tree: Elimination, link: Nodes, last: Nodes
 ) -> None:
-    """Count, for each column, the row subtrees that hold it.
+    """Count, for each column, the row subtrees that hold it. `nodes` is in postorder.
 
     Row i of L is the union of the tree paths from the entries (i, j) of Q up to i. Put +1 at each
     such j, -1 at the common ancestor of each two that are consecutive in postorder, and -1 above i.
@@ -82,10 +84,11 @@ def _count_columns(
     for j in range(parent.size):
         link[j] = j
         last[j] = -1
-    for j in tree.postorder:
+    for t in range(nodes.size):
+        fetch_ahead(pattern, nodes, t, nodes.size)
+        j, node = tree.postorder[t], nodes[t]
         if last[j] < 0:  # Row j holds its diagonal alone.
             counts[j] += 1
-        node = permutation[j]
         for p in range(pattern.indptr[node], pattern.indptr[node + 1]):
             i = np.uint32(tree.position[np.uint32(pattern.indices[p])])
             if i > j:

@@ -1,0 +1,173 @@
+"""Time gmrf beside its peers, check that the answers agree, and print the tables.
+
+Each solver runs alone in a fresh process, so that no thread pool or memory is left over from
+another. A time is the best of a few runs, and a peer's is the best over its settings.
+"""
+
+import argparse
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from problems import MAIN, SHAPES, lattice
+from report import best_time, print_table, seconds
+from solvers import SOLVERS
+
+STEPS = {"first": "Order, analyze, factorize", "again": "Refactorize", "draws": "64 samples"}
+OURS, PEERS = ["gmrf", "native", "cholmod"], ["scikit-sparse", "PARDISO"]
+NEEDS = {"cholmod": "sksparse", "scikit-sparse": "sksparse", "PARDISO": "pypardiso"}
+PATIENCE = 60  # seconds for a solver that is shown for information only
+
+Result = dict[str, Any]
+
+
+def right_hand_side(n: int) -> np.ndarray:
+    """Return the b for which every solver solves Q x = b."""
+    return np.cos(np.arange(n))
+
+
+def measure(setting: Any, file: Path) -> Result:
+    """Time one solver on the matrix in a file."""
+    Q, prepare = sp.csr_array(sp.load_npz(file)), setting.func.prepare
+    setting(prepare(lattice(30, 30)))  # Imports are not timed.
+    given, doubled, n = prepare(Q), prepare(2 * Q), Q.shape[0]
+    result: Result = {}
+    result["first"], solver = best_time(lambda: setting(given), runs=4)
+    result["x"] = solver.solve(right_hand_side(n))
+    if hasattr(solver, "refactor"):
+        result["again"], _ = best_time(lambda: solver.refactor(doubled), runs=9)
+        np.testing.assert_allclose(2 * solver.solve(right_hand_side(n)), result["x"], atol=1e-8)
+        result["draws"], draws = best_time(lambda: solver.draw(64), runs=4)
+        # For draws with precision 2 Q, x' 2 Q x is chi-squared on n degrees of freedom.
+        assert abs(2 * draws[-1] @ Q @ draws[-1] - n) < 6 * np.sqrt(2 * n)
+    if hasattr(solver, "variances"):
+        result["variances"], variances = best_time(solver.variances, runs=5)
+        for node in (0, n // 3):
+            column = solver.solve(np.eye(1, n, node)[0])
+            np.testing.assert_allclose(variances[node], column[node], rtol=1e-9)
+        result["backend"] = solver.factor.backend
+    return result
+
+
+def apart(function: Callable[..., Result], *args: Any, timeout: float | None = None) -> Result:
+    """Call a function in a fresh process. The result is empty if it takes too long."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(function, args).get(timeout)
+        except multiprocessing.TimeoutError:
+            return {}
+
+
+def measure_r(package: str, Q: sp.csr_array, folder: Path) -> Result:
+    """Time R's Matrix or spam. The result is empty if it takes too long or is not installed."""
+    for name, array in {"p": Q.indptr, "i": Q.indices, "x": Q.data}.items():
+        array.astype(np.float64).tofile(folder / name)
+    command = ["Rscript", Path(__file__).with_name("peers.R"), package, folder]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=True)
+    except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
+        return {}
+    times = dict(zip(STEPS, map(float, done.stdout.split()), strict=True))
+    return {**times, "x": np.fromfile(folder / "solution")}
+
+
+def compare(Q: sp.csr_array, names: list[str]) -> dict[str, Result]:
+    """Return each solver's best times on Q, having checked its solution against the others'."""
+    results: dict[str, Result] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "Q.npz")
+        Q.sort_indices()
+        sp.save_npz(file, Q, compressed=False)
+        for name in names:
+            if name in SOLVERS:
+                timeout = None if name in OURS + PEERS else PATIENCE
+                runs = [apart(measure, setting, file, timeout=timeout) for setting in SOLVERS[name]]
+            else:
+                runs = [measure_r(name.removeprefix("R "), Q, Path(folder))]
+            best = {step: min(run[step] for run in runs) for step in STEPS if step in runs[0]}
+            results[name] = runs[0] | best
+            for run in filter(None, runs):
+                np.testing.assert_allclose(run["x"], results[names[0]]["x"], atol=1e-8)
+            print(name, {k: round(v, 4) for k, v in best.items()}, file=sys.stderr)
+    return results
+
+
+def speedup(results: dict[str, Result], step: str, peers: list[str]) -> str:
+    """Return how many times as fast we are as the fastest of some peers."""
+    times = [results[peer][step] for peer in peers if peer in results]
+    return f"{min(times) / results['gmrf'][step]:.1f}" if times else "-"
+
+
+def print_tables(table: dict[str, dict[str, Result]], names: list[str]) -> None:
+    """Print the speed-ups, and then the seconds behind them."""
+    print_table(
+        "Speed-up over the faster of scikit-sparse and PARDISO",
+        ["Precision matrix", "Backend", *STEPS.values(), "Variances / refactorization"],
+        [
+            [
+                problem,
+                results["gmrf"]["backend"],
+                *(speedup(results, step, PEERS) for step in STEPS),
+                f"{results['gmrf']['variances'] / results['gmrf']['again']:.1f}",
+            ]
+            for problem, results in table.items()
+        ],
+    )
+    for step, title in {**STEPS, "variances": "All variances"}.items():
+        shown = [name for name in names if any(step in row.get(name, ()) for row in table.values())]
+        print_table(
+            f"{title}, in seconds",
+            ["Precision matrix", *shown],
+            [
+                [problem, *(seconds(results.get(name, {}).get(step)) for name in shown)]
+                for problem, results in table.items()
+            ],
+        )
+
+
+def compile_time() -> float:
+    """Return how much longer a first run takes than a later one."""
+    program = (
+        "import gmrf; g = gmrf.Graph.lattice((200, 200)); x = gmrf.models.car(g, 0.9);"
+        "x.sample(2); x.sample(); x.marginal_variances()"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        marks = [time.perf_counter()]
+        for _ in range(2):
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+            marks.append(time.perf_counter())
+    return 2 * marks[1] - marks[0] - marks[2]
+
+
+def main() -> None:
+    """Run the comparison."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="only the problems whose names hold one of these")
+    parser.add_argument("--quick", action="store_true", help="leave out SuperLU, R and compiling")
+    args = parser.parse_args()
+    names = [name for name in OURS + PEERS if find_spec(NEEDS.get(name, "gmrf"))]
+    others = ["SuperLU", *["R Matrix", "R spam"] * bool(shutil.which("Rscript"))]
+    others = [] if args.quick else others
+    table = {}
+    for problem, build in (MAIN | SHAPES).items():
+        if not args.words or any(word in problem for word in args.words):
+            print(f"-- {problem}", file=sys.stderr)
+            table[problem] = compare(build(), names + others * (problem in MAIN))
+    print_tables(table, names + others)
+    if not args.quick:
+        print(f"Compiling, once for each installation: {compile_time():.0f} s")
+
+
+if __name__ == "__main__":
+    main()

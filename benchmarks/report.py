@@ -1,0 +1,29 @@
+"""Timing and Markdown tables for the benchmarks."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+def best_time(work: Callable[[], Any], runs: int, budget: float = 3.0) -> tuple[float, Any]:
+    """Return the least time of some runs and the last result. After `budget` seconds, two do."""
+    times: list[float] = []
+    while len(times) < min(runs, 2) or (len(times) < runs and sum(times) < budget):
+        result = None  # The last result's memory is free before the next run.
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def seconds(value: float | None) -> str:
+    """Return a time to three digits, or a dash if there is none."""
+    return "-" if value is None else f"{value:.3g}"
+
+
+def print_table(title: str, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Print a table under a heading."""
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|")
+    print(flush=True)

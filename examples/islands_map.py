@@ -51,7 +51,10 @@ figure, axes = plt.subplots(2, 2, figsize=(14, 5.6), layout="compressed")
 scale = {"vmin": np.nanmin(years), "vmax": np.nanmax(years), "label": "years"}
 plot.polygons(world, years, ax=axes[0, 0], **scale).set_title("Life expectancy in 2014")
 plot.polygons(world, mean, ax=axes[0, 1], **scale).set_title("Posterior mean")
-plot.polygons(world, spread, ax=axes[1, 1], cmap="YlOrRd", label="years").set_title("Posterior sd")
+plot.polygons(
+    world, spread, ax=axes[1, 1], cmap="YlOrRd", vmin=0, vmax=8, label="years, cut off at 8"
+)
+axes[1, 1].set_title("Posterior sd")
 
 outlines = [country["geometry"]["coordinates"] for country in world["features"]]
 centers = [np.mean(max((part[0] for part in parts), key=len), axis=0) for parts in outlines]

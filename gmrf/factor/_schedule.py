@@ -8,7 +8,6 @@ the tree, runs after them on threaded BLAS. The Takahashi recursions take the sa
 import heapq
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,7 @@ class Schedule(NamedTuple):
 
     lanes: list[list[Nodes]]
     trunk: list[Nodes]
-    small: bool  # too little work for the BLAS thread count to matter
+    small: bool  # one piece, with too little work for any thread count to matter
 
 
 class Workspace(NamedTuple):
@@ -62,6 +61,8 @@ def make_schedule(tree: Supernodes, threads: int) -> Schedule:
         steps = np.empty((3 * cost.size, 2), np.int32)
         count = _list_steps(tree.parent, lane, which, np.zeros(cost.size, bool), steps)
         steps = steps[:count].copy()
+        if small:
+            return [steps]
         moment = np.cumsum(cost[steps[:, 1]] * (steps[:, 0] == ELIMINATE)) // _PAUSE
         return np.split(steps, np.flatnonzero(np.diff(moment)) + 1)
 
@@ -192,6 +193,9 @@ def _stack(
 
 def run(schedule: Schedule, perform: Callable[[Nodes], None], *, backwards: bool = False) -> None:
     """Call `perform` on every piece: lanes and then trunk, or all in the opposite order."""
+    if schedule.small:
+        perform(schedule.trunk[0])
+        return
     direction = -1 if backwards else 1
     stop = threading.Event()
 
@@ -201,7 +205,7 @@ def run(schedule: Schedule, perform: Callable[[Nodes], None], *, backwards: bool
                 perform(piece)
 
     def trunk() -> None:
-        with nullcontext() if schedule.small else blas_threads(get_num_threads()):
+        with blas_threads(get_num_threads()):
             follow(schedule.trunk)
 
     if backwards:

@@ -126,6 +126,19 @@ def entry(typing: Any, strip: Any, i: Any) -> Any:
     return types.float64(_STRIP, types.intp), lambda _, code, __, args: code.extract_element(*args)
 
 
+@intrinsic
+def total(typing: Any, strip: Any) -> Any:
+    """Return the sum of a strip."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = ir.DoubleType()(-0.0)
+        result = _call(builder, f"llvm.vector.reduce.fadd.v{HEIGHT}f64", zero.type, zero, *args)
+        result.fastmath.add("reassoc")
+        return result
+
+    return types.float64(_STRIP), generate
+
+
 def _define(operation: Any, instruction: str) -> None:
     """Let a strip be combined with a strip or a number, entry by entry."""
 

@@ -15,7 +15,7 @@ from gmrf._base.jit import inline, loop
 from gmrf._base.types import Floats, Index, Nodes
 from gmrf.factor._dense import divide, subtract_product
 from gmrf.factor._schedule import ELIMINATE
-from gmrf.factor._strips import HEIGHT, load, matrix, store
+from gmrf.factor._strips import HEIGHT, load, matrix, store, total, zeros
 from gmrf.factor._supernodes import Supernodes, panel_of, shape_of
 
 
@@ -40,24 +40,32 @@ def substitute_one(
             continue
         s = np.int64(steps[t, 1])
         J, B = _nodes_of(tree, s)
-        k, size = J.size, J.size + B.size
-        L = panels[tree.panel_start[s] :]
+        k, m = shape_of(tree, s)
+        L = panel_of(tree, panels, s)
+        LB, below = L[k:], matrix(work, k, m, 1, m)
         for j in range(k):
             work[j] = x[np.uint32(J[j])]
-        for i in range(B.size):
+        for i in range(m):
             work[k + i] = x[np.uint32(B[i])]
         if backward:
             for j in range(k - 1, -1, -1):
-                total = work[j]
-                for i in range(j + 1, size):
-                    total -= L[np.uint64(j * size + i)] * work[np.uint64(i)]
-                work[j] = total / L[j * size + j]
+                products = zeros()
+                for i in range(0, m, HEIGHT):
+                    products = products + load(LB, i, j) * load(below, i, 0)
+                rest = work[j] - total(products)
+                column = panels[tree.panel_start[s] + j * (k + m) :]
+                for i in range(j + 1, k):
+                    rest -= column[np.uint64(i)] * work[np.uint64(i)]
+                work[j] = rest / L[j, j]
         else:
             for j in range(k):
-                work[j] = found = work[j] / L[j * size + j]
-                for i in range(j + 1, size):
-                    work[np.uint64(i)] -= L[np.uint64(j * size + i)] * found
-            for i in range(B.size):
+                work[j] = found = work[j] / L[j, j]
+                column = panels[tree.panel_start[s] + j * (k + m) :]
+                for i in range(j + 1, k):
+                    work[np.uint64(i)] -= column[np.uint64(i)] * found
+                for i in range(0, m, HEIGHT):
+                    store(below, i, 0, load(below, i, 0) - load(LB, i, j) * found)
+            for i in range(m):
                 x[np.uint32(B[i])] = work[k + i]
         for j in range(k):
             x[np.uint32(J[j])] = work[j]

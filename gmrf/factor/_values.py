@@ -67,8 +67,9 @@ class Template:
             and _same(Q.indptr, self.indptr)
         ):
             return None
-        given, mirror = np.require(Q.data, requirements=["C", "W", "E"]), self._mirror
-        values = self.memory.take()
+        given, mirror, values = Q.data, self._mirror, self.memory.take()
+        if type(given) is not np.ndarray or not given.flags.carray:
+            given = np.array(given)
 
         def copy(a: int) -> bool:
             part = slice(a, a + _CHUNK)
@@ -76,7 +77,8 @@ class Template:
                 given, given[part], mirror[part], values[part]
             )
 
-        return values if all(thread_map(copy, range(0, size, _CHUNK))) else None
+        good = copy(0) if size <= _CHUNK else all(thread_map(copy, range(0, size, _CHUNK)))
+        return values if good else None
 
     def embed(self, M: csr_array) -> tuple[Floats, tuple[int, int] | None]:
         """Lay a clean matrix on the pattern. Also returns a nonzero that is outside, if any."""
@@ -94,7 +96,11 @@ class Template:
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
-    return a is b or (a.shape == b.shape and bool((a == b).all()))
+    if a is b:
+        return True
+    if a.size < 10_000 and a.dtype == b.dtype:  # This spares short arrays NumPy's overhead.
+        return a.tobytes() == b.tobytes()
+    return a.shape == b.shape and bool((a == b).all())
 
 
 @loop

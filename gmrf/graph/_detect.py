@@ -41,7 +41,7 @@ def formats_by_content(file: TextFile) -> list[str]:
     top, widths = rows[0], [len(row) for row in rows[1:]]
     count = top[0].isdecimal()
     if top[0] == "0" and top[2:] and top[1].isdecimal() and _is_name(top[2]):
-        return ["gwt"] if widths[:1] in ([], [3]) else ["gal"]
+        return ["gwt", "gal"] if widths[:1] in ([], [3]) else ["gal", "gwt"]
     if count and len(top) == 1 and not any("," in row[0] for row in rows):
         if LABEL_COMMENT.search(file.text):
             return ["inla"]

@@ -288,8 +288,10 @@ class Graph:
             return NotImplemented
         if other is self:
             return True
-        same_edges = all(map(np.array_equal, self._pattern, other._pattern))
-        return same_edges and np.array_equal(self.labels, other.labels)
+        pairs: Any = zip(
+            (*self._pattern, self.labels), (*other._pattern, other.labels), strict=True
+        )
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
 
     def __hash__(self) -> int:
         return hash((self.n_nodes, self.n_edges))

@@ -29,6 +29,7 @@ def graphs(draw, ids):
 @given(g=graphs(st.integers(-2, 9)) | graphs(NAMES) | graphs(NAMES | st.integers()))
 @example(g=Graph.from_edges(2, [(0, 1)], labels=["source", "target"]))
 @example(g=Graph.from_edges(2, [(0, 1)], labels=["2", "2.0"]))
+@example(g=Graph.from_edges(1, [], labels=["0#"]))
 @example(g=Graph.from_edges(3, [(0, 1), (1, 2)], labels=["01", "02", "NA"]))
 def test_a_graph_comes_back_as_it_was_unless_the_writer_says_otherwise(tmp_path, format, g):
     path = tmp_path / "no suffix"

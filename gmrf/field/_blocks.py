@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lu
+from scipy.linalg import lu, qr
 from scipy.sparse import csr_array
 
 from gmrf._base.memory import require_memory
@@ -173,6 +173,20 @@ def pivot_columns(M: csr_array) -> tuple[Ints, float]:
         chosen.append(columns[order.reshape(columns.shape) < values.shape[1]])
         log_det += np.log(np.abs(np.diagonal(U, axis1=1, axis2=2))).sum()
     return np.concatenate(chosen), log_det
+
+
+def log_gram(M: csr_array) -> float:
+    """Return log det M M', accurately even if the columns of M differ greatly in size."""
+    total = 0.0
+    for _, _, values in stacks(M):
+        if values.shape[1] == 1:
+            total += np.log(np.square(values).sum(axis=2)).sum()
+            continue
+        for block in values:
+            largest_first = block.T[np.argsort(-np.abs(block).max(axis=0))]
+            R = qr(largest_first, mode="r", pivoting=True)[0]
+            total += 2 * np.log(np.abs(R.diagonal())).sum()
+    return float(total)
 
 
 class Whitening(NamedTuple):

@@ -108,7 +108,7 @@ class Flat:
         return Flat(nonzeros(N, np.bincount(nodes, minlength=self.n)[N.indices] == 0))
 
     def step(self, G: csr_array, *, soft: bool) -> tuple[Step, "Flat"]:
-        """Split rows G, orthonormal if they are hard, and return the directions that stay flat."""
+        """Split rows G, of length 1 if they are hard, and return the directions that stay flat."""
         plain = Step(None, None, 0.0, compact(G))
         if not self.dimension:
             return plain, self

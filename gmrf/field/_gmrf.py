@@ -19,7 +19,7 @@ from gmrf.field._core import Core
 from gmrf.field._flat import NullCheck, null_space_columns
 from gmrf.field._law import Law, free_law
 from gmrf.field._observations import linear_rows, observations
-from gmrf.field._plane import Plane
+from gmrf.field._plane import Plane, Scale
 from gmrf.field._sparse import compact, entry_rows, nonzeros, selection, with_data
 from gmrf.field._summary import Summary, probabilities
 from gmrf.field._tilt import Tilt
@@ -277,10 +277,10 @@ class GMRF:
         return float(density[0]) if single else density
 
     @lazy
-    def _scale(self) -> Floats:
-        """The size of ordinary values at each node, against which rounding is judged."""
+    def _scale(self) -> Scale:
         precision = self._law.core.Q.diagonal()
-        return np.abs(self._mean) + 1 / np.sqrt(np.where(precision > 0, precision, np.inf))
+        sd = 1 / np.sqrt(np.where(precision > 0, precision, np.inf))
+        return Scale(sd, np.abs(self._mean) + sd)
 
     def marginal_variances(self) -> Floats:
         """Return each node's variance, by the Takahashi recursions and corrections of low rank."""

@@ -142,7 +142,7 @@ class Law:
         else:
             log_det = self.core.log_det + sum(step.log_det for step in self.steps)
         rank = self.plane.dimension - self.flat.dimension
-        return 0.5 * (log_det - rank * LOG_2PI) if rank else 0.0
+        return 0.5 * (log_det - self.plane.log_gram - rank * LOG_2PI) if rank else 0.0
 
     def quadratic(self, X: Floats) -> Floats:
         """Return x'Qx + |U x|² for each column."""
@@ -152,6 +152,8 @@ class Law:
     def recenter(self, center: Floats) -> Floats:
         """Return the mode on the plane of the density that has its peak at `center`."""
         x = self.plane.nearest(center)
+        if self.plane.has_units:  # Only an orthogonal step is sure to leave what is flat alone.
+            x -= (self.flat.N @ (x - center)) @ self.flat.N
         for _ in range(2):  # The second step removes the rounding of the first.
             offset = (x - center)[:, None]
             if offset.any():

@@ -1,6 +1,6 @@
 """The set on which a field lives: some nodes at fixed values, and A x = e."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from gmrf._base.checks import node_name
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
-from gmrf.field._blocks import svd
+from gmrf.field._blocks import log_gram, svd
 from gmrf.field._reuse import reused
 from gmrf.field._sparse import compact, in_order, nonzeros, stacked, unit_rows, with_data
 
@@ -19,30 +19,45 @@ _ROUNDING = 1e-13  # or by this share of the numbers that the point was computed
 _NAMED = 6
 
 
+class Scale(NamedTuple):
+    """How large each node's values are, which is what rounding is judged against."""
+
+    sd: Floats  # given all other nodes; 0 if that is unknown
+    size: Floats
+
+
 class Plane:
     """The points x with x[fixed] = values and A x = e.
 
-    The rows are kept as given, and may be redundant. `tiers` holds orthonormal rows that are zero
-    at the fixed nodes and, with those, span the same space. `origin` is the point nearest to 0.
+    The rows are kept as given, and may be redundant. `tiers` holds independent rows of length 1
+    that are zero at the fixed nodes and, with those, span the same space. They are orthogonal, and
+    `origin` is the point nearest to 0, when each node is measured in its `units`.
     """
 
-    def __init__(self, fixed: Ints, values: Floats, A: csr_array, e: Floats) -> None:
+    def __init__(
+        self, fixed: Ints, values: Floats, A: csr_array, e: Floats, units: Floats | None = None
+    ) -> None:
         self.fixed, self.values, self.A, self.e = fixed, values, A, e
-        self.n = A.shape[1]
+        self.n, self.has_units = A.shape[1], units is not None
+        self.units: Any = 1.0 if units is None else units
         self.is_everything = not (fixed.size or e.size)
         self.origin = np.zeros(self.n)
         self.origin[fixed] = values
-        self.tiers: list[csr_array] = []
+        self._bases: list[csr_array] = []
         if e.size:
             self._orthonormalize()
             self.e = A @ self.origin  # Redundant rows then agree to the last digit.
+        self.tiers, self.log_gram = self._bases, 0.0  # log det C C', for all the tiers C
+        if units is not None and self._bases:
+            self.tiers = [unit_rows(_scaled_columns(V, 1 / units))[0] for V in self._bases]
+            self.log_gram = log_gram(stacked(self.tiers))
         self.dimension = self.n - fixed.size - sum(C.shape[0] for C in self.tiers)
 
     @staticmethod
     @reused
-    def of(fixed: Ints, values: Floats, A: csr_array, e: Floats) -> "Plane":
+    def of(fixed: Ints, values: Floats, A: csr_array, e: Floats, units: Floats | None) -> "Plane":
         """Return the plane with these equations, or the nearest if they contradict each other."""
-        return Plane(fixed, values, A, e)
+        return Plane(fixed, values, A, e, units)
 
     @staticmethod
     @reused
@@ -58,47 +73,47 @@ class Plane:
         return free
 
     def _orthonormalize(self) -> None:
-        M, factors = unit_rows(nonzeros(self.A, self.free[self.A.indices]))
+        M, factors = unit_rows(nonzeros(_scaled_columns(self.A, self.free * self.units)))
         wide = _wide_rows(M)
         for rows in (~wide, wide) if wide.any() else (None,):
             G, miss = M, factors * (self.e - self.A @ self.origin)
             if rows is not None:
                 G, miss = M[rows], miss[rows]
-            for C in 2 * self.tiers:  # The second pass removes the rounding of the first.
-                G = G - (G @ C.T) @ C
-            U, s, C = svd(G, DEPENDENT)
+            for V in 2 * self._bases:  # The second pass removes the rounding of the first.
+                G = G - (G @ V.T) @ V
+            U, s, V = svd(G, DEPENDENT)
             if s.size:
-                self.origin += (U @ miss / s) @ C
-                self.tiers.append(in_order(C))
+                self.origin += self.units * ((U @ miss / s) @ V)
+                self._bases.append(in_order(V))
 
     def conditioned(
-        self, nodes: Ints, values: Floats, scale: Floats, labels: NDArray[Any] | None
+        self, nodes: Ints, values: Floats, scale: Scale, labels: NDArray[Any] | None
     ) -> "Plane":
-        """Return the part of the plane with more nodes fixed. `scale` is as for `contains`."""
+        """Return the part of the plane with more nodes fixed."""
         given, at = np.append(self.values, values), np.append(self.fixed, nodes)
         fixed, first, which = np.unique(at, return_index=True, return_inverse=True)
         known = given[first][which]
-        clash = np.abs(given - known) > _OWN_TERMS * np.abs(known) + _ROUNDING * scale[at]
+        clash = np.abs(given - known) > _OWN_TERMS * np.abs(known) + _ROUNDING * scale.size[at]
         if clash.any():
             i = clash.argmax()
             raise ValueError(
                 f"{node_name(at[i], labels)} cannot be fixed at both {known[i]:.12g} and "
                 f"{given[i]:.12g}: the values contradict each other"
             )
-        plane = Plane.of(fixed, given[first], self.A, self.e)
+        plane = Plane.of(fixed, given[first], self.A, self.e, _units(self.A, scale.sd, fixed))
         plane._check(self.e, self.e.size, scale, labels)
         return plane
 
     def constrained(
-        self, A: csr_array, e: Floats, scale: Floats, labels: NDArray[Any] | None
+        self, A: csr_array, e: Floats, scale: Scale, labels: NDArray[Any] | None
     ) -> "Plane":
-        """Return the part of the plane on which A x = e. `scale` is as for `contains`."""
-        wanted = np.append(self.e, e)
-        plane = Plane.of(self.fixed, self.values, stacked([self.A, A]), wanted)
+        """Return the part of the plane on which A x = e."""
+        A, wanted = stacked([self.A, A]), np.append(self.e, e)
+        plane = Plane.of(self.fixed, self.values, A, wanted, _units(A, scale.sd, self.fixed))
         plane._check(wanted, self.e.size, scale, labels)
         return plane
 
-    def _check(self, e: Floats, earlier: int, scale: Floats, labels: NDArray[Any] | None) -> None:
+    def _check(self, e: Floats, earlier: int, scale: Scale, labels: NDArray[Any] | None) -> None:
         """Raise unless A x = e holds on the plane. The first rows were there earlier."""
         if (e == self.e).all():
             return
@@ -123,33 +138,52 @@ class Plane:
     @lazy
     def _operators(self) -> tuple[Any, Any, Floats]:
         sizes = with_data(self.A, np.abs(self.A.data))
-        return compact(self.A), compact(sizes), (sizes @ np.ones(self.n))[:, None]
+        return compact(self.A), compact(sizes), (sizes @ (self.units * np.ones(self.n)))[:, None]
 
-    def _misses(self, X: Floats, e: Floats, scale: Floats) -> Bools:
+    def _misses(self, X: Floats, e: Floats, scale: Scale) -> Bools:
         A, sizes, totals = self._operators
         size, e = np.abs(X), e[:, None]
         allowed = _OWN_TERMS * (sizes @ size + np.abs(e))
-        allowed += _ROUNDING * (totals * size.max(axis=0) + (sizes @ scale)[:, None])
+        largest = (size.T / self.units).max(axis=1)
+        allowed += _ROUNDING * (totals * largest + (sizes @ scale.size)[:, None])
         return np.abs(A @ X - e) > allowed
 
-    def contains(self, X: Floats, scale: Floats) -> Bools:
-        """Say which columns of X are on the plane, given the size of usual values by node."""
+    def contains(self, X: Floats, scale: Scale) -> Bools:
+        """Say which columns of X are on the plane."""
         inside, values = np.ones(X.shape[1], bool), self.values[:, None]
         if values.size:
-            allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale[self.fixed, None]
+            allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale.size[self.fixed, None]
             inside &= (np.abs(X[self.fixed] - values) <= allowed).all(axis=0)
         if self.e.size:
             inside &= ~self._misses(X, self.e, scale).any(axis=0)
         return inside
 
     def nearest(self, x: Floats) -> Floats:
-        """Return the orthogonal projection of x on the plane."""
+        """Return the point of the plane that is nearest to x, in its units."""
         x = x.copy()
         x[self.fixed] = self.values
-        for C in self.tiers:
-            if (miss := C @ (x - self.origin)).any():
-                x -= miss @ C
+        for V in self._bases:
+            if (miss := V @ ((x - self.origin) / self.units)).any():
+                x -= self.units * (miss @ V)
         return x
+
+
+def _scaled_columns(M: csr_array, factors: Floats) -> csr_array:
+    return with_data(M, M.data * factors[M.indices])
+
+
+def _units(A: csr_array, sd: Floats, fixed: Ints) -> Floats | None:
+    """Return units near the nodes' own spread, if in those the rows of A are much more even.
+
+    The rows (1e6, 1e-6) and (1e6, -1e-6) only seem parallel, if their nodes have sd 1e-6 and 1e6.
+    """
+    known = sd[sd > 0]
+    if not A.nnz or known.max(initial=0) < 100 * known.min(initial=np.inf):
+        return None
+    units = 4.0 ** np.round(np.log2(np.where(sd > 0, sd, np.median(known)) / known.max()) / 2)
+    A = nonzeros(A, ~np.isin(A.indices, fixed))
+    change = np.log10(unit_rows(_scaled_columns(A, units))[0].data / unit_rows(A)[0].data)
+    return units if change.max(initial=0) > max(2, -change.min(initial=0)) else None
 
 
 def _wide_rows(M: csr_array) -> Bools:

@@ -43,11 +43,13 @@ def direct_sum(laws: list[Law], ordering: Any, backend: str) -> Law:
 
 @reused
 def _joined_planes(planes: tuple[Plane, ...]) -> Plane:
+    units = [plane.units * np.ones(plane.n) for plane in planes]
     return Plane(
         _shifted([plane.fixed for plane in planes], [plane.n for plane in planes]),
         np.concatenate([plane.values for plane in planes]),
         _diagonal([plane.A for plane in planes]),
         np.concatenate([plane.e for plane in planes]),
+        np.concatenate(units) if any(plane.has_units for plane in planes) else None,
     )
 
 
@@ -86,7 +88,10 @@ def _product_geometry(a: Plane, flat_a: Flat, b: Plane, flat_b: Flat) -> tuple[P
     if flat_b.dimension:
         others = complement(stacked([flat_a.N, selection(a.fixed, a.n)]))
         N = stacked([N, _kron(others, flat_b.N)])
-    return Plane.of(fixed, np.zeros(fixed.size), A, np.zeros(A.shape[0])), Flat(N)
+    units = None
+    if a.has_units or b.has_units:
+        units = np.kron(a.units * np.ones(a.n), b.units * np.ones(b.n))
+    return Plane.of(fixed, np.zeros(fixed.size), A, np.zeros(A.shape[0]), units), Flat(N)
 
 
 def _options(combine: Any, cores: list[Core], ordering: Any, backend: str) -> Options:

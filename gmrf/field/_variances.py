@@ -26,7 +26,7 @@ def variances_of(law: Law, B: csr_array | None) -> Floats:
     if not doubtful.size:
         return variances
     rows = selection(doubtful, n) if B is None else B[doubtful]
-    if doubtful.size > _FEW:
+    if doubtful.size > _FEW and not law.plane.has_units:
         known = _are_determined(law, rows)
         variances[doubtful[known]] = 0
         doubtful, rows = doubtful[~known], rows[~known]

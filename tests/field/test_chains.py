@@ -88,3 +88,32 @@ def test_every_chain_is_exact(kind, shape, n, exponent, verbs, ordering, backend
         x = getattr(x, name)(*arguments, **options)
         expected = getattr(expected, name)(*arguments, **options)
     assert_same_law(x, expected, sd=sd)
+
+
+@given(
+    shape=st.sampled_from(SHAPES),
+    n=st.sampled_from([2, 3, 6, 17]),
+    verbs=st.lists(st.sampled_from(VERBS), min_size=1, max_size=4),
+    seed=st.integers(0, 2**32),
+)
+def test_the_units_of_each_node_change_nothing(shape, n, verbs, seed):
+    rng = np.random.default_rng(seed)
+    Q, unit = prior(shape, n, "proper", rng)[0], 10.0 ** rng.uniform(-6, 6, n)
+    x, expected = GMRF(Q / unit / unit[:, None]), Dense.of(Q)
+    for verb in verbs:
+        name, arguments, options = apply(verb, expected, 1.0, rng)
+        expected = getattr(expected, name)(*arguments, **options)
+        if name == "condition":
+            x = x.condition(arguments[0], arguments[1] * unit[arguments[0]])
+        elif name == "constrain":
+            x = x.constrain(arguments[0].toarray() / unit, arguments[1])
+        else:
+            y, A = (*arguments, np.eye(n))[:2]
+            x = x.observe(y, A / unit, **options)
+    np.testing.assert_allclose(x.mean / unit, expected.mean, atol=1e-8)
+    np.testing.assert_allclose(x.marginal_variances() / unit**2, expected.cov.diagonal(), atol=1e-8)
+    assert (x.log_evidence or 0) == pytest.approx(expected.log_evidence or 0, abs=1e-7)
+    v = x.sample(rng=0)
+    assert x.logpdf(v) - x.logpdf(x.mean) == pytest.approx(
+        expected.logpdf(v / unit) - expected.logpdf(expected.mean), abs=1e-7
+    )

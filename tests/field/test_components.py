@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from gmrf import Graph, models
+from gmrf import GMRF, Graph, models
 from gmrf.field import _covariance, _variances
 from tests.field.oracle import Dense, assert_same_law
 from tests.helpers import assert_close
@@ -88,3 +88,18 @@ def test_variances_that_cancel_and_cannot_be_redone_draw_a_warning(monkeypatch):
     monkeypatch.setattr(_variances, "_BUDGET", 0)
     with pytest.warns(RuntimeWarning, match="36 variances"):
         x.marginal_variances()
+
+
+def test_one_wrong_column_among_many_is_named():
+    g, sums = archipelago(400)
+    Q, N = models.besag(g).precision, sums.T.tolil()
+    assert GMRF(Q, null_space=N).null_space.shape == (g.n_nodes, 400)
+    N[g.n_nodes - 1, 399] = 0
+    with pytest.raises(ValueError, match="column 399 of null_space is not in the null space"):
+        GMRF(Q, null_space=N)
+
+
+def test_fields_that_differ_in_one_number_do_not_share_their_geometry():
+    x = models.rw1(4)
+    for A, e in ([1, 1, 1, 1], 0.0), ([1, 1, 1, 1], 1.0), ([1, 1, 1, 2], 1.0):
+        assert_same_law(x.constrain(A, e), Dense.of(x.precision).constrain(A, e))

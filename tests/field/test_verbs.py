@@ -192,3 +192,11 @@ def test_a_newton_step_is_an_observation_of_working_values():
         assert_same_law(post._with_evidence(log_integral + constant), expected)
     with pytest.raises(ValueError, match="no mode"):
         prior._tilted(tilt, np.zeros(31), np.ones(31), at)
+
+
+def test_density_in_mixed_units_is_in_orthonormal_coordinates():
+    # The plane is the line through sd, along which x = sd t for t with variance 1/3.
+    sd = np.array([1e-6, 1.0, 1e6])
+    x = independent(sd**2).constrain(np.array([[1, -1, 0], [1, 1, -2]]) / sd)
+    assert_close(x.logpdf(0.7 * sd), norm(0, 3**-0.5).logpdf(0.7) - np.log(np.linalg.norm(sd)))
+    assert x.logpdf(0.7 * sd * [1, 1, 1 + 1e-6]) == -np.inf

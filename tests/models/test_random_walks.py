@@ -110,6 +110,7 @@ def test_so_do_its_posteriors():
         ((2,), {}, "n must be at least 3"),
         ((5, 0), {}, "tau must be positive"),
         ((5, 1e308), {}, "overflows"),
+        ((5, 1e-320), {}, "underflows"),
         ((3,), {"locations": [0, 1, 1]}, "must increase, but 1 at index 2"),
         ((3,), {"locations": [0, 1]}, r"shape \(3,\)"),
         ((3,), {"locations": [0, 1e-200, 1]}, "overflows"),

@@ -27,6 +27,8 @@ _SMALL_BAND = 1 << 22  # entries of a band that is cheap however wide it is
 class Analysis:
     """Everything that factors on one pattern share."""
 
+    is_tried = False  # True once a matrix on it has given no cause for doubt
+
     def __init__(self, Q: csr_array, ordering: Any, backend: str) -> None:
         one_of(backend, BACKENDS, "backend")
         if backend == "dask":

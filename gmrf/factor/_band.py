@@ -12,6 +12,7 @@ from gmrf.factor._backend import Breakdown
 from gmrf.factor._recycling import Recycler
 
 _WIDE = 64  # the bandwidth from which LAPACK's blocked factorization is faster
+_ROWS = 1 << 17  # rows for a thread to assemble at a time
 _PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C
 _WAY_OUT = 'try ordering="gps", which keeps the band narrow, or backend="native"'
 
@@ -32,7 +33,8 @@ class BandEngine:
         """Factorize the matrix with these CSR values."""
         n, b = self.permutation.size, self.bandwidth
         band, pivots = self.memory.take().reshape(n, b + 1), np.empty(n)
-        _assemble(self.pattern, values, self.permutation, self.position, band)
+        known = self.pattern, values, self.permutation, self.position, band
+        thread_map(lambda a: _assemble(*known, a, min(a + _ROWS, n)), range(0, n, _ROWS))
         if b < _WIDE:
             failed = _factorize(band)
         else:
@@ -98,8 +100,10 @@ def _bandwidth(pattern: Pattern, position: Nodes) -> int:
 
 
 @loop
-def _assemble(Q: Pattern, values: Floats, node: Nodes, position: Nodes, band: Floats) -> None:
-    for i in range(node.size):
+def _assemble(
+    Q: Pattern, values: Floats, node: Nodes, position: Nodes, band: Floats, a: int, b: int
+) -> None:
+    for i in range(a, b):
         for d in range(band.shape[1]):
             band[i, d] = 0.0
         for p in range(Q.indptr[node[i]], Q.indptr[node[i] + 1]):

@@ -133,15 +133,22 @@ class CholmodTriangle:
 
     def solve(self, X: Floats) -> None:
         """X = inv(Q) X."""
-        if self._panels is None and 0 < X.shape[1] <= 4:
-            with self._lock, blas_threads(1):
-                X[self.engine.node] = self.factor.solve_A(X[self.engine.node])
-        else:
+        if not self._solve_inside(X, "solve_A"):
             self.panels().solve(X)
 
     def solve_root(self, X: Floats, transposed: bool) -> None:
         """X = inv(R) X, or inv(R') X."""
-        self.panels().solve_root(X, transposed)
+        method = "solve_Lt" if transposed else "solve_L"
+        if not self._solve_inside(X, method, use_LDLt_decomposition=False):
+            self.panels().solve_root(X, transposed)
+
+    def _solve_inside(self, X: Floats, method: str, **options: bool) -> bool:
+        """Let CHOLMOD solve for a few right-hand sides, unless L has been taken out anyway."""
+        if self._panels is not None or not 0 < X.shape[1] <= 4:
+            return False
+        with self._lock, blas_threads(1):
+            X[self.engine.node] = getattr(self.factor, method)(X[self.engine.node], **options)
+        return True
 
     def variances(self) -> Floats:
         """Return the diagonal of inv(Q)."""

@@ -1,8 +1,8 @@
 """Decide whether a matrix that factorized is positive definite, and say why one is not.
 
 The judgement is on S = Q scaled to a unit diagonal, so rescaling the variables changes nothing.
-Rounding can leave a singular matrix with positive pivots, and not even small ones, so where they
-give any cause for doubt the smallest eigenvalue of S is estimated.
+Rounding can leave a singular matrix with positive pivots, and not even small ones, so where the
+pivots or one trial draw give any cause for doubt, the smallest eigenvalue of S is estimated.
 """
 
 from typing import Any
@@ -17,22 +17,33 @@ from gmrf._base.jit import loop
 from gmrf._base.types import Floats, Ints
 from gmrf.factor._backend import Breakdown, Triangle
 
+PRECISION = "the precision matrix"  # what messages call Q by default
+
 _SAFE_PIVOT = 1e-4  # of the node's own diagonal entry
 _SAFE_RANGE = 1e-11  # of the largest diagonal entry, whose rounding may have reached the pivot
+_SAFE_TRACE = 1e9  # of inv(S)
 _SINGULAR = 4e-16
 _FEW_DIGITS = 1e-12
+_DEVIATES = np.random.default_rng(0).standard_normal(4099)
 
 
-def check_definite(
-    triangle: Triangle, values: Floats, diagonal: Ints, always_estimate: bool, name: str
-) -> None:
+def is_doubtful(triangle: Triangle, values: Floats, diagonal: Ints, try_a_draw: bool) -> bool:
+    """Return whether the matrix, with its diagonal at those places, may be nearly singular."""
+    if _count_small_pivots(triangle.pivots, values, diagonal):
+        return True
+    if not try_a_draw:
+        return False
+    # Scaled like S, a draw has the expected squared length trace(inv(S)) >= 1 / least eigenvalue.
+    x = np.resize(_DEVIATES, diagonal.size)
+    triangle.solve_root(x[:, None], True)
+    return not _scaled_square(x, values, diagonal) < _SAFE_TRACE
+
+
+def check_definite(triangle: Triangle, diagonal: Floats, name: str) -> None:
     """Raise Breakdown if the matrix is singular to working precision, and warn if it nearly is."""
-    doubtful = _count_doubtful(triangle.pivots, values, diagonal)
-    if not (doubtful or always_estimate):
-        return
     if not (triangle.pivots > 0).all():
         raise Breakdown(np.argmin(triangle.pivots > 0))
-    eigenvalue, node = _smallest_eigenvalue(triangle, np.sqrt(values[diagonal]))
+    eigenvalue, node = _smallest_eigenvalue(triangle, np.sqrt(diagonal))
     if not eigenvalue > _SINGULAR:
         raise Breakdown(node)
     if eigenvalue < _FEW_DIGITS:
@@ -44,13 +55,21 @@ def check_definite(
 
 
 @loop
-def _count_doubtful(pivots: Floats, values: Floats, diagonal: Ints) -> int:
+def _count_small_pivots(pivots: Floats, values: Floats, diagonal: Ints) -> int:
     count, least, largest = 0, np.inf, 0.0
     for i in range(pivots.size):
         square, entry = pivots[i] * pivots[i], values[np.uint64(diagonal[i])]
         count += not square > _SAFE_PIVOT * entry
         least, largest = min(least, square), max(largest, entry)
     return count + (least < _SAFE_RANGE * largest)
+
+
+@loop
+def _scaled_square(x: Floats, values: Floats, diagonal: Ints) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += x[i] * x[i] * values[np.uint64(diagonal[i])]
+    return total
 
 
 def _smallest_eigenvalue(triangle: Triangle, scale: Floats) -> tuple[float, int]:
@@ -80,7 +99,7 @@ def explain(
         )
     component = connected_components(Q != 0, directed=False)[1]
     near = component == component[node]
-    if (np.abs(Q.sum(axis=1))[near] <= 1e-12 * diagonal[near]).all():
+    if name == PRECISION and (np.abs(Q.sum(axis=1))[near] <= 1e-12 * diagonal[near]).all():
         return NotPositiveDefiniteError(
             f"{name} is singular at {node_name(node, labels)}. Its rows sum to zero, so this looks "
             "like an intrinsic model: pass null_space= to GMRF, or build it with gmrf.models",

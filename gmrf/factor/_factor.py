@@ -13,10 +13,8 @@ from gmrf._base.types import Floats, Ints, MatrixLike
 from gmrf.factor._analysis import Analysis
 from gmrf.factor._backend import Breakdown, Triangle
 from gmrf.factor._band import Band
-from gmrf.factor._definite import check_definite, explain
+from gmrf.factor._definite import PRECISION, check_definite, explain, is_doubtful
 from gmrf.factor._sharing import analyze
-
-_NAME = "the precision matrix"
 
 
 class Factor:
@@ -56,8 +54,6 @@ class Factor:
     array([0.5, 1. ])
     """
 
-    __module__ = "gmrf"
-
     _analysis: Analysis
     _values: Floats
     _numeric: Triangle | None  # None once it has been handed on
@@ -71,7 +67,7 @@ class Factor:
         ordering: str | ArrayLike = "auto",
         backend: str = "auto",
     ) -> None:
-        M = symmetric_matrix(Q, _NAME)
+        M = symmetric_matrix(Q, PRECISION)
         self._compute(analyze(M, ordering, backend), M.data)
 
     def _compute(
@@ -79,14 +75,21 @@ class Factor:
         analysis: Analysis,
         values: Floats,
         *,
-        name: str = _NAME,
+        name: str = PRECISION,
         labels: NDArray[Any] | None = None,
         always_estimate: bool = False,
     ) -> "Factor":
         self._analysis, self._values = analysis, values
+        # Long chains of elimination can hide ill-conditioning from the pivots. A draw shows it, but
+        # costs a solve: it is spared once the pattern has passed, unless the factor is a band.
+        try_a_draw = not analysis.is_tried or analysis.backend == "band"
+        diagonal = analysis.template.diagonal
         try:
-            self._numeric = analysis.engine.factorize(values)
-            check_definite(self._numeric, values, analysis.template.diagonal, always_estimate, name)
+            self._numeric = triangle = analysis.engine.factorize(values)
+            if always_estimate or is_doubtful(triangle, values, diagonal, try_a_draw):
+                check_definite(triangle, values[diagonal], name)
+            else:
+                analysis.is_tried = True
         except Breakdown as breakdown:
             raise explain(self._matrix, int(breakdown.args[0]), name, labels) from None
         return self
@@ -195,7 +198,7 @@ class Factor:
             self._numeric, self._values = None, np.empty(0)
             vars(self).pop("_matrix", None)
             vars(self).pop("_root", None)
-        values = self._analysis.template.checked_values(Q, _NAME, None)
+        values = self._analysis.template.checked_values(Q, PRECISION, None)
         return _blank()._compute(self._analysis, values)
 
     def _inverse_nearby(self) -> csr_array:
@@ -261,7 +264,7 @@ def factorize(
     ordering: Any = "auto",
     backend: str = "auto",
     like: Factor | None = None,
-    name: str = _NAME,
+    name: str = PRECISION,
     labels: NDArray[Any] | None = None,
     always_estimate: bool = False,
 ) -> Factor:
@@ -299,7 +302,7 @@ def factor_from_root(L: csc_array | csr_array, permutation: ArrayLike | None = N
     room.sort_indices()
     f = _blank()
     f._analysis, f._root_is_given = analyze(room, p, "band"), True
-    f._values = f._analysis.template.checked_values(R @ R.T, _NAME, None)
+    f._values = f._analysis.template.checked_values(R @ R.T, PRECISION, None)
     band = np.zeros((n, (lower.row - lower.col).max() + 1))
     band[lower.col, lower.row - lower.col] = lower.data
     f._numeric = Band(f._analysis.permutation, band, R.diagonal())

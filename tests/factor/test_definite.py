@@ -89,3 +89,21 @@ def test_near_singularity_warns_and_mere_ill_conditioning_does_not(backend):
     with pytest.warns(AccuracyWarning, match="correct digits"):
         Factor(R + 1e-13 * identity, backend=backend)
     assert_close(Factor(R + 1e-8 * identity, backend=backend).solve(np.ones(100)), 1e8, 1e-6)
+
+
+def explosive(phi, n=200):
+    """In its natural order every pivot is 1, yet the first variance grows as phi^(2 n)."""
+    L = sp.eye_array(n) - phi * sp.eye_array(n, k=-1)
+    return sp.csr_array(L @ L.T)
+
+
+def test_ill_conditioning_that_no_pivot_shows_is_found(backend):
+    with pytest.raises(NotPositiveDefiniteError, match="singular to working precision"):
+        Factor(explosive(1.3), ordering="natural", backend=backend)
+    with pytest.warns(AccuracyWarning):
+        Factor(explosive(1.07), ordering="natural", backend=backend)
+
+
+def test_a_band_is_tried_at_every_refactorization():
+    with pytest.raises(NotPositiveDefiniteError):
+        Factor(explosive(0.5)).refactor(explosive(1.3))

@@ -142,7 +142,7 @@ class Law:
         else:
             log_det = self.core.log_det + sum(step.log_det for step in self.steps)
         rank = self.plane.dimension - self.flat.dimension
-        return 0.5 * (log_det - self.plane.log_gram - rank * LOG_2PI) if rank else 0.0
+        return 0.5 * float(log_det - self.plane.log_gram - rank * LOG_2PI) if rank else 0.0
 
     def quadratic(self, X: Floats) -> Floats:
         """Return x'Qx + |U x|² for each column."""

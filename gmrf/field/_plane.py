@@ -121,7 +121,8 @@ class Plane:
         if not missed.size:
             return
         new, old = missed[missed >= earlier] - earlier, missed[missed < earlier]
-        touched = np.intersect1d(self.A[missed].indices, self.fixed)
+        nodes = self.A[missed].indices
+        touched, alone = np.intersect1d(nodes, self.fixed), missed.size == 1
         parties = [
             f"{'rows' if new.size > 1 else 'row'} {_listed(new)} of A" * bool(new.size),
             f"earlier constraint{'s' * (old.size > 1)} {_listed(old)}" * bool(old.size),
@@ -131,7 +132,7 @@ class Plane:
         raise ValueError(
             f"the constraints contradict each other: no x satisfies "
             f"{' together with '.join(filter(None, parties))}"
-            f"{' and the other constraints' * (missed.size == 1 and self.e.size > 1)}; the nearest "
+            f"{' and the other constraints' * int(alone and self.free[nodes].any())}; the nearest "
             f"misses by {np.abs(e - self.e)[missed].max():.3g}"
         )
 

@@ -11,6 +11,7 @@ from gmrf._base.types import Floats
 from gmrf.field import GMRF
 from gmrf.models._build import model, require_room
 from gmrf.models._remember import per_small_lattice
+from gmrf.models._terms import symmetrized
 
 
 def rw1(
@@ -146,8 +147,8 @@ def _unit_walk(order: int, gaps: Floats, cyclic: bool, **options: Any) -> GMRF:
             places = np.append(0, np.cumsum(gaps))
             null_space = np.column_stack([null_space, places - places.mean()])
     root = csr_array(D)
-    Q = csr_array(root.T @ root).sorted_indices()
-    return model(csr_array(0.5 * Q + 0.5 * Q.T), null_space, root=root, **options)
+    Q = symmetrized(root.T @ root).sorted_indices()
+    return model(Q, null_space, root=root, **options)
 
 
 def _differences(n: int, cyclic: bool) -> csr_array:

@@ -92,6 +92,15 @@ def test_so_do_its_variants():
     assert_six_digits(joined.marginal_variances(), np.append(expected, 1))
 
 
+def test_so_does_a_walk_on_random_locations():
+    t = np.sort(np.random.default_rng(0).random(LONG))
+    gaps, nodes = np.diff(t), [2, 100, LONG // 2, LONG - 1]
+    # Each change of slope, at t[s], moves x[i] by t[i] - t[s] times as much.
+    levers = (t[nodes, None] - t[1:-1]).clip(0)
+    x = models.rw2(LONG, locations=t).condition([0, 1], 0.0)
+    assert_six_digits(x.marginal_variances()[nodes], levers**2 @ (gaps[:-1] + gaps[1:]) / 2)
+
+
 def test_so_do_its_posteriors():
     x, t = models.rw2(LONG, 0.3), np.arange(LONG, dtype=float)
     forecast = (t - 1) * t * (2 * t - 1) / 6 / 0.3

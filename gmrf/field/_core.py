@@ -147,13 +147,14 @@ class Core:
         return sum(D.T @ (weights[:, None] * (D @ X)) for D, weights in self.squares)  # type: ignore[return-value]
 
     def quadratic(self, X: Floats) -> Floats:
-        """Return x'Qx for each column."""
+        """Return x'Qx for a vector, or for each column."""
         if self.squares:
             return sum(weights @ np.square(D @ X) for D, weights in self.squares)  # type: ignore[return-value]
         if self.flat.dimension:  # A large flat part would add nothing but rounding.
             N, directions = self.flat.operators
             X = X - directions @ (N @ X)
-        return np.einsum("ij,ij->j", X, self.Q @ X)
+        product = self.Q @ X
+        return X @ product if X.ndim == 1 else np.einsum("ij,ij->j", X, product)
 
     def _invert(self, held: Ints) -> Inverse:
         K = _cut_loose(self.Q, held) if held.size else self.Q

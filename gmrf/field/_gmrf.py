@@ -72,8 +72,6 @@ class GMRF:
     array([3., 3.])
     """
 
-    __module__ = "gmrf"
-
     _law: Law
     _mean: Floats
     _evidence: _Evidence | None = None
@@ -270,6 +268,8 @@ class GMRF:
         float, or ndarray of shape (m,)
         """
         law, (rows, single) = self._law, points(v, self._mean.size, "v")
+        if single and law.plane.is_everything:  # A sampler's step, where microseconds count.
+            return self._log_density(rows[0])
         centered = np.subtract(rows.T, self._mean[:, None], order="C")
         density = law.log_constant - 0.5 * law.quadratic(centered)
         if not law.plane.is_everything:
@@ -493,7 +493,7 @@ class GMRF:
         return self._of(self._law, self._mean, _Evidence(value))
 
     def _quadratic(self, v: Floats) -> float:
-        return float(self._law.quadratic((v - self._mean)[:, None])[0])
+        return float(self._law.quadratic(v - self._mean))
 
     def _log_density(self, v: Floats) -> float:
         return self._law.log_constant - 0.5 * self._quadratic(v)

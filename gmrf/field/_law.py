@@ -145,7 +145,7 @@ class Law:
         return 0.5 * float(log_det - self.plane.log_gram - rank * LOG_2PI) if rank else 0.0
 
     def quadratic(self, X: Floats) -> Floats:
-        """Return x'Qx + |U x|² for each column."""
+        """Return x'Qx + |U x|² for a vector, or for each column."""
         total = self.core.quadratic(X)
         return total if self.soft is None else total + np.square(self.soft @ X).sum(axis=0)
 

@@ -80,7 +80,7 @@ class Tilt:
         self.like = law.factorized.like
         miss = self.design.A @ shift - gap
         term = g @ miss - 0.5 * (w @ (miss * miss))
-        prior = -0.5 * self.prior.quadratic(shift[:, None])[0]
+        prior = -0.5 * self.prior.quadratic(shift)
         return Tilted(law, self.mean + shift, float(term + prior - law.log_constant))
 
     def _step(self, law: Law, w: Floats, g: Floats, gap: Floats, shift: Floats | None) -> Floats:

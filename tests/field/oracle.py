@@ -107,6 +107,7 @@ def assert_same_law(x, expected, *, sd=1.0, tol=1e-8):
     points = x.sample(2, rng=1) + sd * flat.sum(axis=1)
     wanted = [expected.logpdf(v) for v in points]
     assert_near(x.logpdf(points), wanted, np.abs(wanted).max() + n)
+    assert_near(x.logpdf(points[0]), wanted[0], abs(wanted[0]) + n)
     if expected.log_evidence is None:
         assert x.log_evidence is None
     else:

@@ -17,7 +17,7 @@ def points(values: ArrayLike, n: int, name: str) -> tuple[Floats, bool]:
     array = floats(values, name, copy=False)
     if array.ndim not in (1, 2) or array.shape[-1] != n:
         raise ValueError(f"{name} must have shape ({n},) or (m, {n}), not {array.shape}")
-    return np.atleast_2d(array), array.ndim == 1
+    return (array[None], True) if array.ndim == 1 else (array, False)
 
 
 def draw_count(size: Any, n: int) -> int:

@@ -16,7 +16,8 @@ A = TypeVar("A", bound=np.ndarray)
 def floats(values: Any, name: str, *, allow_nan: bool = False, copy: bool = True) -> Floats:
     """Return finite real values as a float64 array. Masked entries count as NaN."""
     try:
-        array = values.toarray() if issparse(values) else np.asarray(values)
+        is_sparse = not isinstance(values, np.ndarray) and issparse(values)
+        array = values.toarray() if is_sparse else np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError
         array = array.astype(np.float64, copy=copy)
@@ -25,7 +26,7 @@ def floats(values: Any, name: str, *, allow_nan: bool = False, copy: bool = True
     if isinstance(values, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(values), np.nan, array)
     good = ~np.isinf(array) if allow_nan else np.isfinite(array)
-    if not good.all():
+    if np.count_nonzero(good) < good.size:  # quicker than `all` on short arrays
         at = tuple(int(i) for i in np.unravel_index(good.argmin(), good.shape))
         where = f" at index {at[0] if len(at) == 1 else at}" if at else ""
         raise ValueError(f"{name} must be finite, but is {array[at]}{where}")

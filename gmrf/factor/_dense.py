@@ -89,6 +89,17 @@ def _divide_in_strips(X: Floats, U: Floats) -> None:
             _substitute(X, U, _four(j, k), start, min(start + _ROWS, m))
 
 
+@inline
+def _less(column: Any, pivot_column: Any, i: int, pivot: int) -> Any:
+    """Eliminate from column i of a symmetric block."""
+    return column - pivot_column * (entry(pivot_column, i) * (1 / entry(pivot_column, pivot)))
+
+
+@inline
+def _scaled(column: Any, pivot: int) -> Any:
+    return column * (1 / np.sqrt(entry(column, pivot)))
+
+
 @loop
 def _cholesky_in_strips(P: Floats) -> None:
     """Factorize a panel from left to right. A pivot that is not positive leaves NaN."""
@@ -96,14 +107,11 @@ def _cholesky_in_strips(P: Floats) -> None:
     for j in range(0, k, 4):
         J = _four(j, k)
         c0, c1, c2, c3 = _remainder(P, P, P.T, j, J, j)
-        x0 = c0 * (1 / np.sqrt(entry(c0, 0)))
-        c1 = c1 - x0 * entry(x0, 1)
-        x1 = c1 * (1 / np.sqrt(entry(c1, 1)))
-        c2 = c2 - x0 * entry(x0, 2) - x1 * entry(x1, 2)
-        x2 = c2 * (1 / np.sqrt(entry(c2, 2)))
-        c3 = c3 - x0 * entry(x0, 3) - x1 * entry(x1, 3) - x2 * entry(x2, 3)
-        x3 = c3 * (1 / np.sqrt(entry(c3, 3)))
-        _store_four(P, j, J, (x0, x1, x2, x3))
+        # Eliminating first and scaling afterwards, no pivot waits for a square root.
+        c1, c2, c3 = _less(c1, c0, 1, 0), _less(c2, c0, 2, 0), _less(c3, c0, 3, 0)
+        c2, c3 = _less(c2, c1, 2, 1), _less(c3, c1, 3, 1)
+        c3 = _less(c3, c2, 3, 2)
+        _store_four(P, j, J, (_scaled(c0, 0), _scaled(c1, 1), _scaled(c2, 2), _scaled(c3, 3)))
         if j + HEIGHT < m:
             _substitute(P, P.T, J, j + HEIGHT, m)
 

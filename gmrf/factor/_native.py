@@ -60,7 +60,7 @@ class NativeEngine:
         """Factorize the matrix with these CSR values."""
         plan = self.plan()
         schedule, (start, size) = plan.schedule, plan.updates
-        if not self.memory.spare:
+        if not (schedule.small or self.memory.spare):
             require_memory(8.0 * (self.size + size), "the factor", WAY_OUT)
         panels, work = self.memory.take(), plan.memory.take()
         pivots = np.empty(self.permutation.size)

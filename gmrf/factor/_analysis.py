@@ -89,7 +89,7 @@ def _dask() -> Any:
         return import_module("gmrf.factor._dask")
     except ImportError as error:
         raise ValueError(
-            'backend="dask" needs a recent dask and distributed: pip install "gmrf[dask]"'
+            'backend="dask" needs the extra gmrf[dask]: pip install -U "dask[distributed]"'
         ) from error
 
 

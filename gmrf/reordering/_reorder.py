@@ -18,7 +18,7 @@ from gmrf.reordering._patterns import count_neighbors
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
-    """A permutation p, and the exact cost of factorizing Q[p][:, p] = L L'.
+    """A permutation p, and the exact cost of factorizing ``Q[p][:, p] = L L'``.
 
     `reorder` makes these. Pass one as ``ordering=`` wherever a name is accepted.
 

@@ -1,0 +1,71 @@
+site_name: gmrf
+site_description: Exact, fast sparse Gaussian Markov random fields
+use_directory_urls: false # so that site/index.html works without a server
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Start: index.md
+  - Tutorials:
+      - tutorials/image.md
+      - tutorials/sampling.md
+      - tutorials/map.md
+      - coming-from.md
+  - Guide:
+      - fields.md
+      - intrinsic.md
+      - models.md
+      - inference.md
+      - denoising.md
+      - covariance.md
+      - graphs.md
+      - file-formats.md
+      - orderings.md
+      - factor.md
+      - cluster.md
+      - plotting.md
+      - command-line.md
+  - API reference:
+      - gmrf: api/gmrf.md
+      - gmrf.models: api/models.md
+      - gmrf.inference: api/inference.md
+      - gmrf.covariance: api/covariance.md
+      - gmrf.reordering: api/reordering.md
+      - gmrf.plot: api/plot.md
+  - About:
+      - performance.md
+      - limits.md
+      - architecture.md

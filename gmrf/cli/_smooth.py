@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     columns = parser.add_argument_group("columns of DATA")
     for flag, meaning in {
-        "--id": "the nodes' ids (default: 'id', or else the first column)",
+        "--id": "the nodes' ids (default: 'id', 'region' or the like, or else the first column)",
         "--y": "the observations (default: 'observed', 'count', 'cases', 'y', 'value' or the "
         "like, or else the only column left)",
         "--exposure": "expected counts or populations, for Poisson counts (default: 'expected', "

@@ -8,9 +8,10 @@ import numpy as np
 from gmrf._base.types import Bools, Floats
 from gmrf.cli._smooth_ids import listed, match_rows
 from gmrf.graph._labels import Labels
-from gmrf.graph._table import parse_table
+from gmrf.graph._table import Table, parse_table
 from gmrf.graph._text import read_text, shown
 
+_USUAL_IDS = ("node", "region", "area", "district")
 _COUNTS = ("count", "counts", "cases", "deaths", "events")
 _USUAL_Y = ("observed", "successes", "y", "value", *_COUNTS)
 # For each likelihood: the option for the column that gives an observation's weight, and its names.
@@ -46,18 +47,8 @@ def read_data(args: argparse.Namespace, labels: Labels) -> Data:
             raise ValueError(f"column {shown(name)} is named for two different uses")
     spare = [name for k, name in enumerate(table.header.cells) if k not in taken]
 
-    key = args.id if args.id is not None else _take(spare, ("id",), "--id")
-    if key is None and spare:
-        key = spare.pop(0)
     likelihood, size_name = _size_column(args, spare)
-    spare = [name for name in spare if name]
-    y_name = args.y or _take(spare, _USUAL_Y, "--y") or (spare.pop() if len(spare) == 1 else None)
-    if key is None or y_name is None or (not named and _is_number(y_name)):
-        raise table.file.error(
-            table.header.line,
-            "cannot tell which columns hold the ids and the observations. The table needs a "
-            f"header; name them with --id and --y, from {listed(table.header.cells)}",
-        )
+    key, y_name = _id_and_y(args, table, spare)
 
     nodes = match_rows(table, key, labels, args.skip_unmatched)
     y = table.numbers(y_name)
@@ -93,7 +84,7 @@ def read_data(args: argparse.Namespace, labels: Labels) -> Data:
         ordered[nodes[nodes >= 0]] = values[nodes >= 0]
         return ordered
 
-    description = f"{seen.sum():,} observations of {shown(y_name)}, {likelihood}"
+    description = f"{seen.sum():,} observations of {shown(y_name)} by {shown(key)}, {likelihood}"
     if size_name is not None:
         description += f" with {_SIZES[likelihood][0].replace('_', ' ')} {shown(size_name)}"
     if spare:
@@ -106,6 +97,27 @@ def read_data(args: argparse.Namespace, labels: Labels) -> Data:
         {name: by_node(values) for name, values in covariates.items()},
         description,
     )
+
+
+def _id_and_y(args: argparse.Namespace, table: Table, spare: list[str]) -> tuple[str, str]:
+    """Return the names of those two columns, and remove them from the spare ones."""
+    y_name = args.y or _take(spare, _USUAL_Y, "--y")
+    key = args.id
+    if key is None:
+        key = _take(spare, ("id",), "--id") or _take(spare, _USUAL_IDS, "--id")
+    # R and pandas put row numbers in a first column with no name, and those may pass for ids.
+    if key is None and spare and (spare[0] or len(spare) <= 1 + (y_name is None)):
+        key = spare.pop(0)
+    spare[:] = filter(None, spare)
+    if y_name is None and len(spare) == 1 and not _is_number(spare[0]):
+        y_name = spare.pop()
+    if key is None or y_name is None:
+        raise table.file.error(
+            table.header.line,
+            "cannot tell which columns hold the ids and the observations. The table needs a "
+            f"header; name them with --id and --y, from {listed(table.header.cells)}",
+        )
+    return key, y_name
 
 
 def _size_column(args: argparse.Namespace, spare: list[str]) -> tuple[str | None, str | None]:

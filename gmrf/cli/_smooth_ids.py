@@ -1,6 +1,7 @@
 """Match the rows of a table to the nodes of a graph by their ids."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,15 +19,15 @@ _WHOLE_NUMBER = re.compile(r"(\d+)([.,]0{1,2})?")  # 1.000 may be a thousand.
 def match_rows(table: Table, key: str, labels: Labels, skip_unmatched: bool) -> Ints:
     """Return the position of each row's node, or -1 for a row that is skipped.
 
-    Spreadsheets drop leading zeros and add decimals, so an id that matches no label exactly may
-    match the one label that is the same number.
+    Spreadsheets drop leading zeros and add decimals, and accents have two encodings. So an id that
+    matches no label exactly may match the one label that differs from it only in those ways.
     """
     ids, names = table.column(key), [str(label) for label in labels.tolist()]
     exact = {name: node for node, name in enumerate(names)}
     loose: dict[str, int] = {}
-    for node, number in enumerate(map(_as_number, names)):
-        loose[number] = -1 if number in loose else node
-    nodes = np.array([exact[i] if i in exact else loose.get(_as_number(i), -1) for i in ids])
+    for node, plain in enumerate(map(_plain, names)):
+        loose[plain] = -1 if plain in loose else node
+    nodes = np.array([exact[i] if i in exact else loose.get(_plain(i), -1) for i in ids])
 
     if (strays := np.flatnonzero(nodes < 0)).size:
         problem = (
@@ -34,7 +35,7 @@ def match_rows(table: Table, key: str, labels: Labels, skip_unmatched: bool) -> 
             f"{listed([ids[k] for k in strays])}"
         )
         first = first_number(labels)
-        shifted = first is not None and set(map(_as_number, ids)) == {
+        shifted = first is not None and set(map(_plain, ids)) == {
             str(node + 1 - first) for node in range(labels.size)
         }
         if shifted:  # Skipping the one stray row would give every other row to the wrong node.
@@ -69,6 +70,6 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(shown, names[:_LISTED])) + more
 
 
-def _as_number(text: str) -> str:
+def _plain(text: str) -> str:
     whole = _WHOLE_NUMBER.fullmatch(text)
-    return whole[1].lstrip("0") or "0" if whole else text
+    return whole[1].lstrip("0") or "0" if whole else unicodedata.normalize("NFC", text)

@@ -131,7 +131,7 @@ def fit(
     >>> counts = inference.Poisson([2, 0, 1, 4, 7, 12, 9, 15])
     >>> result = inference.fit(lambda tau: (models.rw1(8, tau), counts), {"tau": 1.0})
     >>> round(result.params["tau"], 2)
-    3.0
+    2.72
     """
     scales, working = read_parameters(start, bounds)
     surface = Surface(model, scales, priors)

@@ -41,7 +41,7 @@ class Axes(NamedTuple):
 class Cell(NamedTuple):
     """A point of the grid, and the field's posterior there."""
 
-    index: tuple[int, ...]
+    steps: tuple[int, ...]  # from the center, along each axis
     log_density: float
     at: Floats  # the predictor at the mode
     mean: Floats
@@ -66,7 +66,7 @@ class Grid(Posterior):
     def __init__(self, surface: Surface, axes: Axes, cells: list[Cell], mode: GMRF) -> None:
         self._surface, self._axes, self._cells = surface, axes, cells
         self._labels, self._null_space = mode.labels, mode.null_space
-        self._indices = np.array([cell.index for cell in cells], dtype=float)
+        self._indices = np.array([cell.steps for cell in cells], dtype=float)
         log_mass = np.log(axes.widths(self._indices)).sum(axis=1) + [c.log_density for c in cells]
         self._log_weights = log_mass - (total := logsumexp(log_mass))
         self.weights = read_only(np.exp(self._log_weights))
@@ -118,7 +118,7 @@ class Grid(Posterior):
     def _field(self, cell: Cell) -> GMRF:
         if cell.field is not None:
             return cell.field
-        return self._surface.laplace(self._axes.point(np.array(cell.index)), cell.at).field
+        return self._surface.laplace(self._axes.point(np.array(cell.steps)), cell.at).field
 
     def __repr__(self) -> str:
         return f"<Grid: {len(self._cells):,} points over ({', '.join(self.params)})>"

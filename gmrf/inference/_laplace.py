@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmrf._base.checks import vector
-from gmrf._base.errors import AccuracyWarning, holding_warnings, warn
+from gmrf._base.errors import AccuracyWarning, NotPositiveDefiniteError, holding_warnings, warn
 from gmrf._base.types import Floats
 from gmrf.factor._sharing import shared_analyses
 from gmrf.field import GMRF
@@ -24,7 +24,9 @@ from gmrf.inference._observations import Observations
 
 TOLERANCE = 1e-9
 _MAX_STEPS = 200
-_APPROACH_STEPS = 30
+_VANISHING = 1e-6  # So small a share of its usual curvature suggests that η is running away.
+_FLOOR = 0.01
+_CONVEX = 1e-8  # A curvature of the wrong sign counts for this share of its size.
 _GROWTH = 100.0  # the factor by which a curvature may grow in a step that has no line search
 
 
@@ -93,7 +95,7 @@ def gaussian_approximation(
     >>> from gmrf import inference, models
     >>> counts = inference.Poisson([2, 0, 7, 12])
     >>> inference.gaussian_approximation(models.rw1(4, tau=2.0), counts).mean.round(2)
-    array([0.67, 0.66, 1.83, 2.39])
+    array([0.71, 0.73, 1.8 , 2.38])
     """
     data = Observations(prior, likelihood)
     at = None if start is None else data.predictor(vector(start, data.n, "start"))
@@ -114,31 +116,36 @@ def approximate(
         if at is not None and at.size == data.size and not data.quadratic:
             with suppress(ValueError):
                 return _newton(prior, tilt, data, at, tolerance, mode_exists)
-        return _newton(prior, tilt, data, data.guess(), tolerance, mode_exists)
+        try:
+            return _newton(prior, tilt, data, data.guess(), tolerance, mode_exists)
+        except NotPositiveDefiniteError:
+            require_mode(prior, data)  # That would be the better explanation.
+            raise
 
 
 def _newton(
     prior: GMRF, tilt: Tilt, data: Observations, at: Floats, tolerance: float, mode_exists: bool
 ) -> Laplace:
     pull: Floats | None = None  # Until it is known, `at` need not be the predictor of any field.
-    vanishing = None if mode_exists or prior.is_proper else 1e-6 * data.slopes(data.guess())[1]
+    guess = data.guess()
+    usual, mode_exists = data.slopes(guess)[1], mode_exists or prior.is_proper
     least, stalls = np.inf, 0
-    for step in range(_MAX_STEPS):
+    for _ in range(_MAX_STEPS):
         g, curvature = data.slopes(at)
         if not (finite := np.isfinite(g) & np.isfinite(curvature)).all():
             i = finite.argmin()
             raise ValueError(
                 f"the likelihood of observation {i} has no finite derivatives at η = {at[i]:g}"
             )
-        if vanishing is not None and (np.abs(curvature) < vanishing).any():
+        if not mode_exists and (np.abs(curvature) < _VANISHING * usual).any():
             require_mode(prior, data)
-            vanishing = None
-        w = np.maximum(curvature, -curvature * (1 if pull is None else 1e-8))
+            mode_exists = True
+        w = _weights(curvature, g if pull is None else g - pull, at - guess)
         with holding_warnings() as held:
             field, log_integral = prior._tilted(tilt, w, g, at)
             move = data.predictor(field.mean) - at
         new_pull = g - w * move
-        error = 0.0 if data.quadratic else _misfit(data, at + move, new_pull, curvature)
+        error = 0.0 if data.quadratic else _misfit(data, at + move, new_pull, w)
         # An error that is small and no longer falls is rounding.
         least, stalls = min(least, error), stalls + 1 if 0.9 * least < error < 1e-2 else 0
         if error <= tolerance or stalls == 3:
@@ -147,7 +154,7 @@ def _newton(
             return Laplace(field, log_integral, at, g, w, prior, tilt, data, held)
         del field  # Its factor need not share the memory with the next.
         if pull is None:
-            safe = _safe_move(data, at, move, w) if step < _APPROACH_STEPS else move
+            safe = _safe_move(data, at, move, np.maximum(w, usual))
             at, pull = at + safe, new_pull if safe is move else None
         else:
             t = _step_length(data, at, move, g, pull, new_pull)
@@ -159,11 +166,22 @@ def _newton(
     )
 
 
-def _misfit(data: Observations, eta: Floats, pull: Floats, curvature: Floats) -> float:
+def _weights(curvature: Floats, gradient: Floats, distance: Floats) -> Floats:
+    """Return the curvature, kept positive, and raised where a step would far overshoot the data.
+
+    A log density can be all but straight, away from its data. The floor that this calls for is
+    a share of the gradient, so it vanishes at the mode.
+    """
+    floor = _FLOOR * np.abs(gradient) / (1 + np.abs(distance))
+    return np.maximum(np.maximum(curvature, -_CONVEX * curvature), floor)
+
+
+def _misfit(data: Observations, eta: Floats, pull: Floats, w: Floats) -> float:
     """Return the largest gradient left at η, in standard deviations, or change of curvature."""
-    g, new = data.slopes(eta)
-    size = np.maximum(np.abs(curvature), np.abs(new)) + 1e-290
-    misfit = np.maximum(np.abs(g - pull) / np.sqrt(size), np.abs(new - curvature) / size)
+    g, curvature = data.slopes(eta)
+    size = np.maximum(w, np.abs(curvature)) + 1e-290
+    change = np.abs(np.maximum(curvature, -_CONVEX * curvature) - w)
+    misfit = np.maximum(np.abs(g - pull) / np.sqrt(size), change / size)
     return float(np.nan_to_num(misfit.max(initial=0), nan=np.inf))
 
 

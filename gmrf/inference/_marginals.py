@@ -6,11 +6,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
+from gmrf._base.errors import warn
 from gmrf._base.types import Floats
 from gmrf.field import GMRF
 from gmrf.inference._summaries import Transform
 
 _HERMITE_POINTS = 40
+_TAIL = 1e-3
+_ROOT_2PI = np.sqrt(2 * np.pi)
 
 
 class Mixture(NamedTuple):
@@ -20,6 +23,7 @@ class Mixture(NamedTuple):
     means: Floats
     sds: Floats
 
+    @np.errstate(over="ignore", invalid="ignore")
     def moments(self, transform: Transform | None) -> tuple[Floats, Floats]:
         """Return the means and standard deviations; with a transform, by Gauss-Hermite rules."""
         means, variances = self.means, self.sds**2
@@ -30,8 +34,20 @@ class Mixture(NamedTuple):
                 values = transform(center + np.outer(z, sd))
                 means[k] = mass @ values
                 variances[k] = mass @ (values - means[k]) ** 2
-        mean = self.weights @ means
-        return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
+        mean, sd = _pooled(self.weights, means, variances)
+        if transform is None:
+            return mean, sd
+        # E exp(x) may be infinite, and its sum then says only where the grid happened to end.
+        order = np.argsort(self.weights)
+        bulk = order[np.cumsum(self.weights[order]) > _TAIL]
+        bulk_mean, bulk_sd = _pooled(self.weights[bulk], means[bulk], variances[bulk])
+        if (wild := ~(sd <= 2 * bulk_sd + 1e-9 * np.abs(bulk_mean))).any():
+            warn(
+                f"the far tail of the hyperparameters rules {wild.sum():,} of the means and "
+                f"standard deviations, which may be infinite. They are given without the least "
+                f"likely {_TAIL:.1%} of the grid; rely on the quantiles"
+            )
+        return np.where(wild, bulk_mean, mean), np.where(wild, bulk_sd, sd)
 
     def quantile(self, probability: float) -> Floats:
         """Solve for the quantile by Newton steps, within the range of the components' own."""
@@ -60,7 +76,9 @@ class Mixture(NamedTuple):
         return np.minimum(self.weights @ ndtr(z), 1)
 
 
-_ROOT_2PI = np.sqrt(2 * np.pi)
+def _pooled(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    mean = weights @ means / weights.sum()
+    return mean, np.sqrt(weights @ (variances + (means - mean) ** 2) / weights.sum())
 
 
 def mean_and_sd(field: GMRF, B: csr_array | None, mean: Floats) -> tuple[Floats, Floats]:

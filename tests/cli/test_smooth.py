@@ -58,7 +58,9 @@ def test_the_german_risks_are_near_those_of_mgcv(tmp_path):
         ROWS,
         "\ufeffCases by area, 2020;;\r\n;;\r\nID;Observed;Expected\r\n"
         "3;30;12,5\r\n1;4;10,25\r\n2;11;9,5\r\n;;\r\n",
-        "area\tE\tn\n003\t12.5\t30\n001\t10.25\t4\n002\t9.5\t11\n",
+        "Counts E Region\n30 12.5 3\n4 10.25 1\n11 9.5 2\n",
+        ",cases,expected\n3,30,12.5\n1,4,10.25\n2,11,9.5\n",
+        "zone\tE\tn\n003\t12.5\t30\n001\t10.25\t4\n002\t9.5\t11\n",
         '"","id","cases","population"\n"1",3.0,30,12.5\n"2",1.0,4,10.25\n"3",2.0,11,9.5\n',
     ],
 )
@@ -134,6 +136,12 @@ def test_a_node_without_its_covariate_gets_no_estimate(smooth):
     assert table["mean"].isna().tolist() == [False, True, False]
 
 
+def test_an_exact_id_wins_and_accents_match_in_either_encoding(smooth):
+    graph = "0 3 map id\n01 1\n1\n1 2\n01 K\u00f6ln\nK\u00f6ln 1\n1\n"
+    table, _ = smooth("id,y\nKo\u0308ln,3000000\n1,2000000\n01,1000000\n", graph=graph)
+    assert_close(table.loc[["01", "1", "K\u00f6ln"], "mean"].to_numpy(), [1e6, 2e6, 3e6], 1e-4)
+
+
 def test_unmatched_rows_can_be_skipped(smooth, risks):
     table, report = smooth(ROWS + "Total,45,32.25\n", "--skip-unmatched")
     assert_close(table["mean"].to_numpy(), risks.summary(transform=np.exp).mean, 1e-4)
@@ -154,6 +162,7 @@ def test_unmatched_rows_can_be_skipped(smooth, risks):
         ("1,4\n2,11\n3,30\n", [], "needs a header"),
         ("id,a,b\n1,4,2\n", [], "name them with --id and --y, from 'id', 'a', 'b'"),
         ("id,cases,deaths\n1,4,2\n", [], "choose among the columns 'cases', 'deaths' with --y"),
+        (",zone,y\n1,3,30\n2,1,4\n3,2,11\n", [], "name them with --id"),
         ("id,y\n", [], "no rows below the header"),
         ("id,y\n1,\n2,NA\n3,\n", [], "holds no observations"),
         (ROWS, ["--y", "dead"], "no columns are named 'dead'"),

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp
 
-from gmrf import GMRF, models
+from gmrf import GMRF, AccuracyWarning, models
 from gmrf.inference import (
     ConvergenceWarning,
     Gamma,
@@ -102,6 +102,15 @@ def test_a_transform_has_the_moments_of_a_lognormal_mixture(grid, exact):
     assert_close([*summary.mean, *summary.sd], [first, np.sqrt(second - first**2)], 1e-3)
     median = optimize.brentq(lambda q: exact.cdf(np.eye(N)[0] / 4, q) - 0.5, -9, 9)
     assert summary["q0.5"] == pytest.approx(np.exp(median), rel=1e-3)
+
+
+def test_moments_that_do_not_exist_are_reported():
+    # With no data the sd is exponential, so E exp(x) = E exp(sd² / 2) is infinite.
+    nothing, priors = Poisson([np.nan]), {"tau": PCPrecision(1, 0.01)}
+    grid = fit(lambda tau: (GMRF([[tau]]), nothing), {"tau": 1.0}, priors=priors).integrate()
+    with pytest.warns(AccuracyWarning, match="may be infinite"):
+        summary = grid.summary(transform=np.exp)
+    assert 1 < summary.mean[0] < 1.1 and summary["q0.5"][0] == pytest.approx(1)
 
 
 def test_fields_too_large_to_keep_are_rebuilt(monkeypatch):

@@ -97,6 +97,27 @@ def test_a_prior_mean_far_from_the_data(mean, tau, y):
         assert_close(gaussian_approximation(GMRF([[tau]], mean), likelihood).mean, [mode])
 
 
+@given(seed=st.integers(0, 10_000))
+def test_the_gradient_vanishes_at_the_mode_of_wild_data(seed):
+    rng, n = np.random.default_rng(seed), 12
+    A = np.eye(n) + 10 ** rng.uniform(-1, 1.5) * rng.normal(size=(n, n)) * (
+        rng.random((n, n)) < 0.2
+    )
+    y = np.round(10 ** rng.uniform(0, 7, n)) * (rng.random(n) < 0.5)
+    y[:2] += 1
+    tau = 10 ** rng.uniform(-1, 7)
+    counts = Poisson(y, A, exposure=10 ** rng.uniform(-3, 5, n))
+    successes = Binomial(y, trials=y + np.round(10 ** rng.uniform(0, 6, n)))
+    for prior, likelihood, design in [
+        (GMRF(tau * random_precision(n, seed=seed), 30 * rng.normal()), counts, A),
+        (models.rw2(n, tau), successes, np.eye(n)),
+    ]:
+        posterior = gaussian_approximation(prior, likelihood)
+        pull = design.T @ likelihood.derivatives(design @ posterior.mean)[0]
+        gradient = pull - prior.precision @ (posterior.mean - prior.mean)
+        assert posterior.linear_variances(gradient) < 1e-8  # the squared distance, in sds
+
+
 @pytest.mark.parametrize("start", [-1e6, -300, -30, 30, 300, 1e6])
 def test_the_start_does_not_change_the_answer(start):
     y, R = np.array([0.0, 2, 0, 9]), dense(lattice_laplacian(4))
@@ -118,7 +139,7 @@ LINE = np.array([[1.0, -2], [1, -1], [1, 1], [1, 2]])
     ("prior", "likelihood", "where"),
     [
         (models.rw1(5), Poisson(np.zeros(5)), "-infinity"),
-        (models.rw1(5, 1e10), Poisson(np.zeros(5)), "-infinity"),
+        (models.rw1(5, 1e14), Poisson(np.zeros(5)), "-infinity"),
         (models.rw1(3), Binomial([2, np.nan, 2], trials=2), r"\+infinity"),
         (models.besag(TWO_PAIRS), Poisson([4, 1, 0, 0]), "node [cd] to -infinity"),
         (models.rw2(5), Poisson([0, 0, 0, 0, 7]), "node 0 to -infinity"),

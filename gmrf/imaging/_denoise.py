@@ -106,7 +106,7 @@ def denoise(
         For "car", between -1 and 1. The default is 0.9999.
     tau_prior : (float, float), optional
         For "car", the shape and rate of the Gamma prior on tau. The default is 1 and
-        0.01 max |y|², which is weak in any units.
+        1e-6 max |y|², which is weak in any units.
     progress : bool
         Whether long work shows a bar on a terminal.
 

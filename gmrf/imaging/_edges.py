@@ -43,6 +43,7 @@ def reweight(
     for remaining in steps(range(ROUNDS - 1, -1, -1), "reweighting"):
         prior = edge_weights(mean / noise_sd, observed, strength, coupling)
         mean, variances = solve(prior, remaining == 0)
+        del prior  # It is as large as two images, and the next takes as much again.
     return Moments(mean, variances)
 
 

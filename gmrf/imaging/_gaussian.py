@@ -13,8 +13,9 @@ from gmrf.imaging._posterior import moments
 from gmrf.imaging._priors import Stationary, car_prior, smooth_prior
 from gmrf.imaging._tuning import Given, tune
 
-# The Gamma prior on the CAR's tau, for data whose largest size is 1. It weighs as a pixel or so.
-WEAK_GAMMA = (1.0, 0.01)
+# The Gamma prior on the CAR's tau, for data whose largest size is 1. It weighs as one pixel
+# where neighbors differ by a thousandth, and less in any rougher image.
+WEAK_GAMMA = (1.0, 1e-6)
 
 
 @dataclass(frozen=True)

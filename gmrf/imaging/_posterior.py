@@ -22,9 +22,8 @@ def moments(problem: Problem, variances: bool = True, *, rough: bool = False) ->
     y, weights, prior = problem
     if isinstance(prior, Stationary):
         if weights.min() == (weight := weights.max()):
-            return Moments(
-                spectral_mean(y, weight, prior), spectral_variances(y.shape, weight, prior)
-            )
+            spread = spectral_variances(y.shape, weight, prior) if variances else np.zeros(y.shape)
+            return Moments(spectral_mean(y, weight, prior), spread)
         if len(y) > 1 and (weights == weights[0]).all():
             return _by_frequency(problem, prior, variances)
     if fill(y.shape, prior.order) <= MAX_FILL / (4 if rough else 1):

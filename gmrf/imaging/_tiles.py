@@ -17,6 +17,7 @@ from gmrf.imaging._priors import Shape, Stationary, Window, halve
 from gmrf.imaging._spectral import spectral_mean, spectral_variances
 from gmrf.imaging._steps import steps
 
+_MAX_SIDE = 384  # The analyses of larger tiles, one for each shape, would take gigabytes.
 _FADED = 14  # An influence is below 1e-6 after this many times its reach.
 
 
@@ -31,7 +32,7 @@ class Coarse(NamedTuple):
 def coarser(problem: Problem, budget: float) -> Coarse:
     """Return the coarse problem for tiles whose fill is within the budget."""
     y, weights, prior = problem
-    side = longest_side(y.shape, prior.order, budget)
+    side = min(longest_side(y.shape, prior.order, budget), _MAX_SIDE)
     axes = tuple(axis for axis in range(3) if y.shape[axis] > side)
     pooled = halve(weights, axes)
     means = halve(weights * y, axes) / np.where(pooled > 0, pooled, 1)

@@ -67,9 +67,9 @@ def gaussian_approximation(
 ) -> GMRF:
     """Approximate the posterior of a field by the Gaussian with the same mode and curvature.
 
-    With x* the mode and W minus the second derivatives of the log likelihood at A x*, the result
-    q has mean x* and precision Q + A' W A, under the prior's constraints. Its `log_evidence` is
-    Laplace's log p(y | x*) + log p(x*) - log q(x*). Both are exact for a `Gaussian` likelihood.
+    With m the mode and W minus the second derivatives of the log likelihood at A m, the result
+    q has mean m and precision Q + A' W A, under the prior's constraints. Its `log_evidence` is
+    Laplace's log p(y | m) + log p(m) - log q(m). Both are exact for a `Gaussian` likelihood.
 
     Parameters
     ----------

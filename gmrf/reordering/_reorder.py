@@ -29,7 +29,7 @@ class Ordering:
     permutation : ndarray of int, shape (n,)
         Node ``permutation[k]`` comes k-th. It is read-only.
     bandwidth : int
-        The largest |i - j| of an entry of Q[p][:, p].
+        The largest |i - j| of an entry of ``Q[p][:, p]``.
     nnz : int
         The nonzeros of L, the diagonal included.
     fill_in : int

@@ -66,16 +66,16 @@ def beside_mgcv() -> None:
         fit_besag(g, inference.Poisson(y, exposure=e)) for g, y, e in [germany() for _ in range(6)]
     ]
     ours, wall, cpu = runs[0][0], min(run[1] for run in runs), min(run[2] for run in runs)
-    rows = [["gmrf `fit`", f"{wall:.3f}", f"{cpu:.3f}", 1, f"{ours.params['tau']:.3f}", ""]]
+    rows = [["gmrf `fit`", f"{wall:.3f}", f"{cpu:.3f}", "", f"{ours.params['tau']:.3f}", ""]]
     printed = subprocess.check_output(["Rscript", "-"], input=MGCV, text=True, cwd=FOLDER)
     peers = {"mgcv `gam`, REML": 1e-4, "mgcv `bam`, discrete fREML": 1e-2}
     for (name, tolerance), line in zip(peers.items(), printed.splitlines(), strict=True):
         seconds, busy, tau, *risks = map(float, line.split())
         gap = np.abs(ours.posterior.mean - risks).max()
         assert gap < tolerance, f"{name} differs by {gap}"
-        ratio = f"{seconds / wall:.0f}"
+        ratio = f"{seconds / wall:.0f}, {busy / cpu:.0f}"
         rows.append([name, f"{seconds:.2f}", f"{busy:.2f}", ratio, f"{tau:.3f}", f"{gap:.0e}"])
-    markdown(["Germany", "Wall (s)", "CPU (s)", "Ratio", "tau", "Largest gap in log risk"], rows)
+    markdown(["Germany", "Wall (s)", "CPU (s)", "Ratios", "tau", "Largest gap in log risk"], rows)
 
 
 def large_lattice(side: int = 500, tau: float = 10.0) -> None:

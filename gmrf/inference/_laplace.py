@@ -149,7 +149,7 @@ def _newton(
         # An error that is small and no longer falls is rounding.
         least, stalls = min(least, error), stalls + 1 if 0.9 * least < error < 1e-2 else 0
         if error <= tolerance or stalls == 3:
-            if error > max(tolerance, 1e-5):
+            if error > max(tolerance, 1e-4):
                 held.append((f"rounding leaves the mode uncertain by {error:.0e}", AccuracyWarning))
             return Laplace(field, log_integral, at, g, w, prior, tilt, data, held)
         del field  # Its factor need not share the memory with the next.

@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -182,6 +183,21 @@ def test_the_analysis_and_the_last_mode_are_reused(monkeypatch):
     fit(lambda tau: builds.append(1) or (models.besag(graph, tau), counts), {"tau": 10.0})
     assert len(analyses) == 1
     assert len(steps) < 3.5 * len(builds)  # From the data's own guess, each would take five.
+
+
+def test_threads_can_share_a_likelihood_and_a_result():
+    counts = Poisson(COUNTS)
+
+    def run(start):
+        return fit(lambda tau: (models.rw1(8, tau), counts), {"tau": start}, priors=priors)
+
+    priors = {"tau": Gamma(2, 1)}
+    alone = run(1.0)
+    with ThreadPoolExecutor(3) as pool:
+        estimates = [result.params["tau"] for result in pool.map(run, [1e-6, 1.0, 1e14])]
+        means = list(pool.map(lambda _: alone.integrate().summary().mean, range(2)))
+    assert estimates == pytest.approx([alone.params["tau"]] * 3, rel=1e-3)
+    assert_close(*means)
 
 
 def test_a_model_with_no_parameters_is_a_gaussian_approximation():

@@ -32,6 +32,7 @@ class Costs(NamedTuple):
     work: Floats  # operations
     path: float  # operations that must follow one another
     traffic: float
+    tasks: int
 
 
 def cube(side: int) -> Pattern:
@@ -82,8 +83,9 @@ def tiled_costs(k: int, m: int, tile: int, grid: Ints, workers: int) -> tuple[Co
         for c in range(own)
     )
     path += (m > 0) * 2 * min(own, PRODUCTS) * side[0] * side[-1] ** 2
-    costs = Costs(by_worker(size * in_panel), by_worker(size).max(), by_worker(work), path, traffic)
-    return costs, by_worker(size * ~in_panel)
+    held, front = by_worker(size * in_panel), by_worker(size).max()
+    tasks = int((np.minimum(j, own) * np.where(i == j, 1, 2) // (2 * PRODUCTS) + 1).sum())
+    return Costs(held, front, by_worker(work), path, traffic, tasks), by_worker(size * ~in_panel)
 
 
 def model(
@@ -97,43 +99,56 @@ def model(
     operations = np.bincount(parts.part, k * (k * k / 3 + 1.0 * k * m + 1.0 * m * m))
     held, work = np.zeros((2, workers))
     fronts, paths = np.zeros((2, parts.top.size + 1))
-    traffic = 0.0
+    traffic, tasks = 0.0, 0
     for part, (s, parent, grid) in enumerate(zip(parts.top, parts.parent, grids, strict=True)):
         if parts.tiled[part]:
             costs, update = tiled_costs(int(k[s]), int(m[s]), grain.tile, grid, workers)
         else:
             here, cost = np.arange(workers) == grid[0, 0], operations[part]
-            costs = Costs(here * parts.entries[part], (k[s] + m[s]) ** 2, here * cost, cost, 0)
+            costs = Costs(here * parts.entries[part], (k[s] + m[s]) ** 2, here * cost, cost, 0, 4)
             update = here * float(m[s]) ** 2
-        held, work = held + costs.held, work + costs.work
+        held, work, tasks = held + costs.held, work + costs.work, tasks + costs.tasks
         fronts[parent] = max(fronts[parent], fronts[part] + costs.front)
         paths[parent] = max(paths[parent], paths[part] + costs.path)
         # An entry of the update is as likely to belong to one of the parent's workers as another.
         traffic += costs.traffic + update.sum() - update[grids[parent]].mean()
-    return Costs(held, fronts[-1], work, paths[-1], traffic)
+    return Costs(held, fronts[-1], work, paths[-1], traffic, tasks)
 
 
-def duration(operations: float) -> str:
-    """Return the time that one thread takes."""
-    minutes = operations / RATE / 60
-    return f"{minutes:.1f} min" if minutes < 100 else f"{minutes / 60:.1f} h"
+def row(side: int, workers: int, costs: Costs) -> list[str]:
+    """Return the cells of the table."""
+
+    def size(entries: float) -> str:
+        return f"{8e-9 * entries:,.{0 if entries > 1.25e9 else 1}f} GB"
+
+    def duration(operations: float) -> str:
+        return f"{operations / RATE:,.0f} s"
+
+    held, front, work, path, traffic, tasks = costs
+    return [
+        f"{side**3 / 1e6:.0f} million",
+        str(workers),
+        *map(size, (held.max(), held.max() + front)),
+        *map(duration, (work.max() / THREADS, path)),
+        size(traffic),
+        f"{round(tasks, -2):,}",
+    ]
 
 
 def main() -> None:
-    """Print the table."""
-    print("| Nodes | L | Workers | L per worker | With fronts | Work | Critical path | Traffic |")
-    print("|---|---|---|---|---|---|---|---|")
+    """Print the table, and the one figure that benchmarks/cluster.py can check."""
+    print(
+        "| Nodes | Workers | L per worker | With fronts | Work | Critical path | Traffic | Tasks |"
+    )
+    print("|---" * 8 + "|")
     for side in map(int, sys.argv[1:] or SIDES):
         tree = analyze(side)
         for workers in WORKERS:
-            held, front, work, path, traffic = model(tree, workers)
-            sizes = held.sum(), held.max(), held.max() + front, traffic
-            L, share, peak, moved = (f"{8e-9 * x:,.{0 if x > 1.25e9 else 1}f} GB" for x in sizes)
-            print(
-                f"| {side**3 / 1e6:.0f} million | {L} | {workers} | {share} | {peak} | "
-                f"{duration(work.max() / THREADS)} | {duration(path)} | {moved} |",
-                flush=True,
-            )
+            print("|", " | ".join(row(side, workers, model(tree, workers))), "|", flush=True)
+    traffic = model(analyze(76), 4, threads=1, memory=6e8).traffic
+    print(
+        f"\nFor the four workers of benchmarks/cluster.py, the traffic is {8e-6 * traffic:,.0f} MB."
+    )
 
 
 if __name__ == "__main__":

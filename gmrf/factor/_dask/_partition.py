@@ -16,7 +16,7 @@ from gmrf.factor._supernodes import Supernodes
 
 _SMALLEST_TILE = 384  # Below this side, scheduling a product takes longer than computing it.
 _LARGEST_TILE = 4096
-_SMALLEST_PIECE = 1 << 14
+_SMALLEST_PIECE = 1 << 13  # entries, times the number of threads
 # A task touches up to 24 tiles' worth of memory, and Dask starts to spill when a quarter is left.
 _TILES_IN_MEMORY = 96
 
@@ -41,10 +41,13 @@ class Partition(NamedTuple):
 def choose_grain(tree: Supernodes, threads: int, memory_per_thread: float) -> Grain:
     """Return tasks small enough to fit in memory, and to give every thread several."""
     widest = (np.diff(tree.column_start) + np.diff(tree.row_start)).max()
+    # The critical path grows as widest × tile², and the scheduler's time as (widest / tile)³. At a
+    # thousand tasks a second they meet near 12 widest^0.4, so no number of threads wants less.
+    tile = max(widest / (3 * threads**0.6), 12 * widest**0.4, _SMALLEST_TILE)
+    piece = max(tree.panel_start[-1] / (8 * threads), _SMALLEST_PIECE * threads)
     fitting = math.sqrt(memory_per_thread / (8 * _TILES_IN_MEMORY))
-    tile = int(max(min(fitting, widest / (3 * math.sqrt(threads)), _LARGEST_TILE), _SMALLEST_TILE))
-    piece = min(8 * min(fitting, _LARGEST_TILE) ** 2, tree.panel_start[-1] / (8 * threads))
-    return Grain(tile, int(max(piece, _SMALLEST_PIECE)))
+    fitting = min(max(fitting, _SMALLEST_TILE), _LARGEST_TILE)
+    return Grain(int(min(tile, fitting)), int(min(piece, 8 * fitting**2)))
 
 
 def block_edges(k: int, m: int, tile: int) -> tuple[Ints, int]:

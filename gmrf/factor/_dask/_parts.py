@@ -10,7 +10,7 @@ from gmrf._base.types import Ints, Nodes
 from gmrf.factor._dask._layout import lay_out, spans
 from gmrf.factor._dask._partition import Partition, block_edges
 from gmrf.factor._dask._pieces import Layout
-from gmrf.factor._supernodes import Assembly, Supernodes
+from gmrf.factor._supernodes import Assembly, Supernodes, starts
 
 
 class Overlap(NamedTuple):
@@ -61,7 +61,8 @@ def describe_parts(tree: Supernodes, assembly: Assembly, cut: Partition, tile: i
     """Return the parts, children before parents."""
     column, scratch = np.empty((2, tree.node.size), np.int32)
     column[tree.node] = np.arange(tree.node.size)
-    by_part = np.split(np.argsort(cut.part, kind="stable"), np.cumsum(np.bincount(cut.part))[:-1])
+    order: Ints = np.argsort(cut.part, kind="stable")
+    by_part = [order[a:b] for a, b in pairwise(starts(np.bincount(cut.part)))]
     children: list[list[int]] = [[] for _ in range(len(by_part) + 1)]
     parts: list[Part] = []
     for index, members in enumerate(by_part):
@@ -96,7 +97,7 @@ def _locate(part: Part, places: Ints) -> tuple[Ints, Nodes]:
 
 def _deal_entries(part: Part, source: Ints, target: Ints) -> None:
     (J, j), (I, i) = (_locate(part, places) for places in np.divmod(target, part.nodes.size))
-    tile, place = I * part.blocks + J, i + np.diff(part.edges)[I] * j
+    tile, place = I * part.blocks + J, np.diff(part.edges)[I] * j + i.astype(np.int64)
     order = np.argsort(tile, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
         if group.size:

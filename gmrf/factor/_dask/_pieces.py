@@ -90,4 +90,4 @@ def writable(item: Any) -> Any:
     """Return nested named tuples with copies in place of their read-only arrays."""
     if isinstance(item, tuple):
         return type(item)(*map(writable, item))
-    return np.require(item, requirements="CWA") if isinstance(item, np.ndarray) else item
+    return flat(item.T).reshape(item.shape) if isinstance(item, np.ndarray) else item

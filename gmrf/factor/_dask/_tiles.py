@@ -15,7 +15,7 @@ from gmrf.factor._backend import Breakdown
 
 def flat(A: np.ndarray) -> np.ndarray:
     """Return the entries by columns. What arrived read-only is copied, or Numba would recompile."""
-    return np.require(A, requirements="FWA").reshape(-1, order="F")
+    return np.require(A, requirements=("F", "W", "A")).reshape(-1, order="F")
 
 
 def add(C: Floats, A: Floats, columns: int | None = None) -> None:
@@ -38,18 +38,18 @@ def add_patch(
 
 def subtract_product(C: Floats, A: Floats, B: Floats, flip_A: bool, flip_B: bool) -> None:
     """C -= A B, with either transposed."""
-    terms = A.shape[0 if flip_A else 1]
-    _gemm(_form(flip_A), _form(flip_B), *C.shape, terms, flat(A), len(A), flat(B), len(B), flat(C))
+    (m, n), k = C.shape, A.shape[0 if flip_A else 1]
+    _gemm(_form(flip_A), _form(flip_B), m, n, k, flat(A), len(A), flat(B), len(B), flat(C))
 
 
 def subtract_gram(C: Floats, A: Floats) -> None:
     """C -= A A' in the lower triangle."""
-    _syrk(*A.shape, flat(A), flat(C))
+    _syrk(len(A), A.shape[1], flat(A), flat(C))
 
 
 def divide(C: Floats, L: Floats, flip: bool) -> None:
     """C = C inv(L), or C inv(L') if `flip`, from the lower triangle of L."""
-    _trsm(_form(flip), *C.shape, flat(L), flat(C))
+    _trsm(_form(flip), len(C), len(L), flat(L), flat(C))
 
 
 def cholesky(C: Floats, nodes: Nodes) -> None:

@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse as sp
 
 from gmrf import GMRF, Factor, Graph, NotPositiveDefiniteError, inference, models
-from tests.factor.dask.test_graphs import field
+from tests.factor.dask.test_graphs import check_fit, field
 from tests.helpers import assert_close, lattice_laplacian
 
 WORKERS = 2
@@ -109,29 +109,16 @@ def test_every_verb_matches_native(client, grain):
 
 
 def test_fit_matches_native(client):
-    g = Graph.lattice((6, 6))
-    counts = np.random.default_rng(0).poisson(np.exp(1 + np.sin(np.arange(36) / 5)))
-
-    def fit(backend):
-        def model(tau):
-            return models.besag(g, tau, backend=backend), inference.Poisson(counts)
-
-        return inference.fit(model, {"tau": 1.0})
-
-    ours, native = fit("dask"), fit("native")
-    assert ours.posterior.factor.backend == "dask"
-    assert_close(ours.log_evidence, native.log_evidence)
-    # A maximum is found to about the square root of the precision of its value.
-    assert_close(ours.params["tau"], native.params["tau"], 1e-5)
-    assert_close(ours.posterior.mean, native.posterior.mean, 1e-5)
+    y = np.sin(np.arange(36) / 5) + np.random.default_rng(0).normal(0, 0.3, 36)
+    check_fit(inference.Gaussian(y, noise_var=0.1))
 
 
 def test_the_workers_hold_the_factor_until_it_is_dropped(client):
     eventually(lambda: sum(held(client)) == 0)
-    f = Factor(field(150, 150), backend="dask")
-    f.marginal_variances()
-    assert min(held(client)) > 0.3 * 8 * f._analysis.engine.tree.panel_start[-1]
-    del f
+    x = GMRF(field(150, 150), backend="dask")
+    x.marginal_variances()
+    assert min(held(client)) > 0.3 * 8 * x.factor._analysis.engine.tree.panel_start[-1]
+    del x
     eventually(lambda: sum(held(client)) == 0)
 
 
@@ -179,7 +166,7 @@ def test_without_the_extra_the_error_names_it(monkeypatch):
     for name in [name for name in sys.modules if name.startswith("gmrf.factor._dask")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ValueError, match=r"gmrf\[dask\]"):
+    with pytest.raises(ValueError, match=r"pip install.*dask"):
         Factor(field(3, 3), backend="dask")
 
 

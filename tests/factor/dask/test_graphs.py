@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gmrf import GMRF, Factor, NotPositiveDefiniteError
+from gmrf import GMRF, Factor, Graph, NotPositiveDefiniteError, inference, models
 from tests.factor.dask.serial import SerialClient
 from tests.helpers import assert_close, lattice_laplacian, random_precision
 
@@ -52,6 +52,22 @@ def check(Q, ordering, sides=3):
     assert selected.nnz == 2 * f.L.nnz - len(A)
     assert_close(selected.data, S[selected.row, selected.col])
     return f
+
+
+def check_fit(likelihood):
+    g = Graph.lattice((6, 6))
+
+    def fit(name):
+        return inference.fit(
+            lambda tau: (models.besag(g, tau, backend=name), likelihood), {"tau": 1}
+        )
+
+    ours, native = fit("dask"), fit("native")
+    assert ours.posterior.factor.backend == "dask"
+    assert_close(ours.log_evidence, native.log_evidence)
+    # A maximum is found to about the square root of the precision of its value.
+    assert_close(ours.params["tau"], native.params["tau"], 1e-5)
+    assert_close(ours.posterior.mean, native.posterior.mean, 1e-5)
 
 
 @given(
@@ -108,6 +124,13 @@ def test_many_right_hand_sides_and_none(serial):
     serial(2)
     f = check(field(12, 12), "auto", sides=70)
     assert f.solve(np.empty((144, 0))).shape == (144, 0)
+
+
+def test_a_fit_to_counts_matches_native(serial, grain):
+    serial(2)
+    grain(5, 300)
+    counts = np.random.default_rng(0).poisson(np.exp(1 + np.sin(np.arange(36) / 5)))
+    check_fit(inference.Poisson(counts))
 
 
 def test_read_only_inputs_compile_nothing_new(serial, grain):

@@ -97,6 +97,12 @@ def node_name(node: int, labels: NDArray[Any] | None = None) -> str:
     return f"node {node if labels is None else labels[node]}"
 
 
+def type_name(value: Any) -> str:
+    """Return what a message calls the type of a value, telling networkx's Graph from ours."""
+    kind = type(value)
+    return f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+
+
 def read_only(array: A) -> A:
     """Return a view through which the array cannot be changed."""
     view = array.view()

@@ -41,8 +41,6 @@ class ARMA:
     array([1. , 0.8, 1. , 0.5])
     """
 
-    __module__ = "gmrf.covariance"
-
     def __init__(
         self,
         ar: ArrayLike | None = None,

@@ -47,8 +47,6 @@ class ConditionalNormal:
            [-0.5 ,  5.  ]])
     """
 
-    __module__ = "gmrf.covariance"
-
     def __init__(
         self, cov: MatrixLike, mean: ArrayLike | None = None, *, method: str = "cholesky"
     ) -> None:

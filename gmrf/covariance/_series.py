@@ -38,8 +38,6 @@ class ConditionalSeries:
     It has the length n of the series. Known steps keep their values, with variance 0.
     """
 
-    __module__ = "gmrf.covariance"
-
     def __init__(self, ansley: Ansley, y: Floats, level: float, sigma: float) -> None:
         self._ansley, self._y, self._level, self._sigma = ansley, y, level, sigma
         self._z = (y - level) / sigma

@@ -6,11 +6,9 @@ from scipy.sparse import csr_array
 
 from gmrf._base.batches import LOG_2PI, draw_count, points
 from gmrf._base.checks import read_only, vector
-from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.matrices import symmetric_matrix
 from gmrf._base.random import generator, standard_normal
 from gmrf._base.types import Floats, MatrixLike, Seed
-from gmrf.covariance._dense import not_positive_definite
 from gmrf.factor._factor import Factor, factorize
 
 _NAME = "the covariance matrix"
@@ -39,8 +37,6 @@ class SparseNormal:
     (3, 2)
     """
 
-    __module__ = "gmrf.covariance"
-
     def __init__(
         self,
         cov: MatrixLike | Factor,
@@ -51,10 +47,7 @@ class SparseNormal:
     ) -> None:
         if not isinstance(cov, Factor):
             M = symmetric_matrix(cov, _NAME)
-            try:
-                cov = factorize(M, ordering=ordering, backend=backend, name=_NAME)
-            except NotPositiveDefiniteError as error:  # Its advice is meant for a precision.
-                raise not_positive_definite(_NAME, error.node) from None
+            cov = factorize(M, ordering=ordering, backend=backend, name=_NAME)
         elif not (isinstance(ordering, str) and ordering == backend == "auto"):
             raise ValueError("a Factor has its ordering and backend already: leave them out")
         self._mean = vector(0 if mean is None else mean, cov.shape[0], "mean")

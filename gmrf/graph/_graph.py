@@ -37,7 +37,6 @@ class Graph:
     [['a', 'b', 'c'], ['d']]
     """
 
-    __module__ = "gmrf"
     __slots__ = ("__weakref__", "_labels", "_pattern")
     _pattern: Pattern  # symmetric, sorted, and without a diagonal
     _labels: Labels | None  # None stands for 0..n-1

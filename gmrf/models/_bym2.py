@@ -9,11 +9,12 @@ from scipy.sparse import block_diag, csr_array, diags_array, eye_array, vstack
 from gmrf._base.checks import positive, scalar
 from gmrf._base.types import MatrixLike
 from gmrf.field import GMRF
+from gmrf.field._sparse import with_data
 from gmrf.graph import Graph
 from gmrf.models._build import model
 from gmrf.models._neighbors import Neighbors, neighbors_of
 from gmrf.models._remember import per_object
-from gmrf.models._terms import Terms, with_values
+from gmrf.models._terms import Terms
 
 
 def bym2(
@@ -66,7 +67,7 @@ def bym2(
     Q = terms.combine(tau / (1 - rho), -math.sqrt(rho * tau) / (1 - rho), rho / (1 - rho), 1)
     # Raising u by 1 in a component raises b by √(rho / tau), and leaves v as it is.
     rise = np.repeat([math.sqrt(rho / tau), 1.0], levels.nnz // 2)
-    free = model(Q, with_values(levels, rise), labels=labels, ordering=ordering, backend=backend)
+    free = model(Q, with_data(levels, rise), labels=labels, ordering=ordering, backend=backend)
     return free.constrain(sums) if sums.shape[0] else free
 
 

@@ -31,8 +31,6 @@ class Mesh:
     <Mesh: 5 vertices, 4 triangles>
     """
 
-    __module__ = "gmrf.models"
-
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
         self._vertices = np.ascontiguousarray(floats(vertices, "vertices"))
         if self._vertices.ndim != 2 or self._vertices.shape[1] != 2:

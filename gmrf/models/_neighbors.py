@@ -1,19 +1,20 @@
 """A graph with edge weights, and what the areal models derive from it once."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
-from gmrf._base.checks import node_name
+from gmrf._base.checks import node_name, type_name
+from gmrf._base.lazy import lazy
 from gmrf._base.matrices import symmetric_matrix
 from gmrf._base.types import Floats, MatrixLike
+from gmrf.field._sparse import entry_rows, with_data
 from gmrf.graph import Graph
 from gmrf.models._build import model
 from gmrf.models._remember import memory_of, per_object
-from gmrf.models._terms import Terms, rows_of, with_values
+from gmrf.models._terms import Terms
 
 
 class Neighbors:
@@ -29,42 +30,42 @@ class Neighbors:
         self.degrees: Floats = W @ np.ones(self.n)
         self.islands = self.degrees == 0
 
-    @cached_property
+    @lazy
     def terms(self) -> Terms:
         """I, D and W."""
         return Terms.of([eye_array(self.n), diags_array(self.degrees), self.W])
 
-    @cached_property
+    @lazy
     def component(self) -> Any:
         """The number of each node's component. An edge of weight zero joins nothing."""
         return connected_components(self.W > 0, directed=False)[1]
 
-    @cached_property
+    @lazy
     def indicators(self) -> csr_array:
         """The n × k indicators of the components: the null space of D - W."""
         n = self.n
         return csr_array((np.ones(n), self.component, np.arange(n + 1)))
 
-    @cached_property
+    @lazy
     def joined_indicators(self) -> csr_array:
         """The indicators of the components that are not islands: the null space of `scaled`."""
         return self.indicators[:, np.unique(self.component[~self.islands])]
 
-    @cached_property
+    @lazy
     def scaled(self) -> csr_array:
         """D - W, scaled so that each component's variances have the geometric mean 1."""
         R = self.terms.combine(0, 1, -1)
-        R.data += self.terms.values[0] * self.islands[rows_of(R)]  # An island has variance 1.
+        R.data += self.terms.values[0] * self.islands[entry_rows(R)]  # An island has variance 1.
         variances = model(R, self.joined_indicators, labels=self.labels).marginal_variances()
         log_factors = np.bincount(self.component, np.log(variances)) / np.bincount(self.component)
-        return with_values(R, R.data * np.exp(log_factors)[self.component][rows_of(R)])
+        return with_data(R, R.data * np.exp(log_factors)[self.component][entry_rows(R)])
 
 
 def neighbors_of(g: Graph, weights: MatrixLike | None) -> Neighbors:
     """Check a model's graph and weights. Optimizers pass the same ones at every step."""
     if not isinstance(g, Graph):
         raise ValueError(
-            f"g must be a gmrf.Graph, not a {type(g).__name__}: build one with "
+            f"g must be a gmrf.Graph, not {type_name(g)}: build one with "
             "Graph.from_adjacency, Graph.from_networkx, Graph.from_libpysal or gmrf.read_graph"
         )
     if weights is None:
@@ -78,7 +79,7 @@ def neighbors_of(g: Graph, weights: MatrixLike | None) -> Neighbors:
 
 @per_object
 def _unweighted(g: Graph) -> Neighbors:
-    return Neighbors(g.adjacency.astype(np.float64), g.labels)
+    return Neighbors(g.adjacency, g.labels)
 
 
 def _checked_weights(g: Graph, weights: MatrixLike) -> csr_array:
@@ -88,9 +89,9 @@ def _checked_weights(g: Graph, weights: MatrixLike) -> csr_array:
     if shape != (n, n):
         raise ValueError(f"weights must be a symmetric {n} × {n} matrix, not of shape {shape}")
     given = symmetric_matrix(weights, "weights", labels)
-    rows, columns = rows_of(given), given.indices
+    rows, columns = entry_rows(given), given.indices
     given.data[rows == columns] = 0
-    W = with_values(adjacency, _values_on(adjacency, given))
+    W = with_data(adjacency, _values_on(adjacency, given))
     if (given.data < 0).any():
         wrong, cause = given.data < 0, "a weight cannot be negative"
     elif np.count_nonzero(W.data) < np.count_nonzero(given.data):
@@ -109,4 +110,4 @@ def _values_on(pattern: csr_array, M: csr_array) -> Floats:
     """Return the entries of M at those of a canonical pattern, in its order."""
     if pattern.nnz == 0:
         return np.empty(0)
-    return np.asarray(M[rows_of(pattern), pattern.indices], dtype=np.float64)
+    return np.asarray(M[entry_rows(pattern), pattern.indices], dtype=np.float64)

@@ -9,12 +9,13 @@ from gmrf._base.checks import node_name, positive
 from gmrf._base.memory import require_memory
 from gmrf._base.types import MatrixLike
 from gmrf.field import GMRF
+from gmrf.field._sparse import entry_rows, with_data
 from gmrf.graph import Graph
 from gmrf.models._build import model
 from gmrf.models._neighbors import Neighbors, neighbors_of
 from gmrf.models._remember import per_object
 from gmrf.models._rho import autoregression_rho
-from gmrf.models._terms import Terms, rows_of, symmetrized, with_values
+from gmrf.models._terms import Terms, symmetrized
 
 
 def sar(
@@ -71,6 +72,6 @@ def _terms(neighbors: Neighbors) -> Terms:
         f"a SAR, which joins all {counts[hub]:,} neighbors of {node_name(hub, neighbors.labels)},",
         "use models.car or models.leroux",
     )
-    B = with_values(W, W.data / np.where(neighbors.islands, 1, neighbors.degrees)[rows_of(W)])
-    edges = with_values(W, np.ones(W.nnz, bool))
+    B = with_data(W, W.data / np.where(neighbors.islands, 1, neighbors.degrees)[entry_rows(W)])
+    edges = with_data(W, np.ones(W.nnz, bool))
     return Terms.of([eye_array(n), B + B.T, symmetrized(B.T @ B), edges + edges @ edges])

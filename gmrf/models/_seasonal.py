@@ -7,9 +7,9 @@ from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
 from gmrf._base.checks import integer, positive
 from gmrf.field import GMRF
+from gmrf.field._sparse import entry_rows, with_data
 from gmrf.models._build import model, require_room
 from gmrf.models._remember import per_small_lattice
-from gmrf.models._terms import rows_of, with_values
 
 
 def seasonal(
@@ -50,10 +50,10 @@ def _unit(shape: tuple[int, int], ordering: Any, backend: str) -> GMRF:
     n, period = shape
     offsets = range(1 - period, period)
     band = csr_array(diags_array([1.0] * len(offsets), offsets=offsets, shape=(n, n)))
-    i, j = rows_of(band), band.indices
+    i, j = entry_rows(band), band.indices
     # R_ij counts the sums that hold both i and j.
     last_start = np.minimum(np.minimum(i, j), n - period)
     first_start = np.maximum(np.maximum(i, j) - period + 1, 0)
     one_period = csr_array(vstack([eye_array(period - 1), -np.ones((1, period - 1))]))
-    R = with_values(band, last_start - first_start + 1.0)
+    R = with_data(band, last_start - first_start + 1.0)
     return model(R, one_period[np.arange(n) % period], ordering=ordering, backend=backend)

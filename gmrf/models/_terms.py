@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats
+from gmrf.field._sparse import with_data
 
 
 class Terms(NamedTuple):
@@ -27,11 +28,11 @@ class Terms(NamedTuple):
         union = csr_array((np.ones(n, bool), np.arange(n), np.arange(n + 1)), shape=(n, n))
         for M in given:
             M.sum_duplicates()
-            union = union + with_values(M, np.ones(M.nnz, bool))
-        places = with_values(union, np.arange(1, union.nnz + 1))
+            union = union + with_data(M, np.ones(M.nnz, bool))
+        places = with_data(union, np.arange(1, union.nnz + 1))
         values = np.zeros((len(given), union.nnz))
         for row, M in zip(values, given, strict=True):
-            row[places.multiply(with_values(M, np.ones(M.nnz, bool))).data - 1] = M.data
+            row[places.multiply(with_data(M, np.ones(M.nnz, bool))).data - 1] = M.data
         return cls(union, values)
 
     def combine(self, *coefficients: float) -> csr_array:
@@ -41,19 +42,9 @@ class Terms(NamedTuple):
             total = coefficients[0] * self.values[0]
             for c, row in zip(coefficients[1:], self.values[1:], strict=True):
                 total += c * row
-        return with_values(self.pattern, total)
-
-
-def with_values(pattern: csr_array, values: Any) -> csr_array:
-    """Return the matrix that has these values on a pattern, whose index arrays it shares."""
-    return csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+        return with_data(self.pattern, total)
 
 
 def symmetrized(M: Any) -> csr_array:
     """Return (M + M') / 2, for a product that is symmetric but for rounding."""
     return csr_array(0.5 * (M + M.T))
-
-
-def rows_of(M: csr_array) -> Any:
-    """Return the row of each stored entry."""
-    return np.repeat(np.arange(M.shape[0], dtype=M.indices.dtype), np.diff(M.indptr))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from gmrf._base.checks import one_of, read_only
+from gmrf._base.checks import one_of, read_only, type_name
 from gmrf._base.matrices import sparse_matrix, symmetric_matrix
 from gmrf._base.types import MatrixLike, Nodes, Pattern, pattern_of
 from gmrf.graph import Graph
@@ -140,9 +140,8 @@ def _pattern(graph: Graph | MatrixLike) -> Pattern:
     if isinstance(graph, Graph):
         return pattern_of(graph.adjacency)
     if not (issparse(graph) or isinstance(graph, list | tuple) or hasattr(graph, "__array__")):
-        kind = f"{type(graph).__module__}.{type(graph).__name__}".removeprefix("builtins.")
         raise ValueError(
-            f"graph must be a gmrf.Graph or a sparse matrix, not {kind}: "
+            f"graph must be a gmrf.Graph or a sparse matrix, not {type_name(graph)}: "
             "see Graph.from_networkx, Graph.from_edges and read_graph"
         )
     M = sparse_matrix(graph, "the matrix")

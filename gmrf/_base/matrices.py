@@ -25,8 +25,10 @@ def sparse_matrix(A: MatrixLike, name: str) -> csr_array:
         raise ValueError(f"{name} must hold real numbers, not {given.dtype}")
     if max(given.shape) > MAX_NODES:
         raise ValueError(f"{name} has shape {given.shape}; the limit is {MAX_NODES:,} on a side")
-    given = given.copy() if issparse(given) else given
-    if getattr(given, "format", None) in ("csr", "csc", "bsr"):
+    if not issparse(given):
+        return compressed(given)
+    given = given.copy()
+    if given.format in ("csr", "csc", "bsr"):
         try:  # SciPy's constructors do not look at the indices, and kernels trust them.
             given.check_format(full_check=True)
         except ValueError as error:
@@ -38,6 +40,20 @@ def sparse_matrix(A: MatrixLike, name: str) -> csr_array:
     if not finite.all():
         at = finite.argmin()
         raise ValueError(f"{name} must be finite, but entry {_entry(M, at)} is {M.data[at]}")
+    return M
+
+
+def compressed(A: Floats) -> csr_array:
+    """Return a new CSR array of the nonzeros of A, several times as fast as SciPy does."""
+    height, width = A.shape
+    index = np.int32 if A.size <= MAX_NODES else np.int64
+    columns, kept = np.arange(width, dtype=index), A != 0
+    if kept.all():
+        data, indices, lengths = A.flatten(), np.tile(columns, height), np.full(height, width)
+    else:
+        data, indices, lengths = A[kept], np.broadcast_to(columns, A.shape)[kept], kept.sum(axis=1)
+    M = csr_array((data, indices, np.append(0, lengths.cumsum()).astype(index)), A.shape)
+    M.has_canonical_format = True
     return M
 
 

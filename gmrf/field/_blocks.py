@@ -11,9 +11,19 @@ import numpy as np
 from scipy.linalg import lu, qr
 from scipy.sparse import csr_array
 
+from gmrf._base.matrices import compressed
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
-from gmrf.field._sparse import entry_rows, nonzeros, row_norms, scaled_rows, selection, stacked
+from gmrf.field._sparse import (
+    dense,
+    entry_rows,
+    is_full,
+    nonzeros,
+    row_norms,
+    scaled_rows,
+    selection,
+    stacked,
+)
 
 _NOISE = 1e-16  # Entries of a unit vector below this are rounding, and would only link blocks.
 _NARROW = 32  # the columns up to which a complement is formed densely
@@ -60,8 +70,8 @@ def linked(indptr: Ints, indices: Ints, width: int) -> tuple[int, Ints, Ints]:
 
 def stacks(M: csr_array) -> Iterator[Stack]:
     """Yield the blocks of M. An empty row or column belongs to none."""
-    if M.nnz == M.shape[0] * M.shape[1] > 0:
-        yield Stack(np.arange(M.shape[0])[None], np.arange(M.shape[1])[None], M.toarray()[None])
+    if is_full(M):
+        yield Stack(np.arange(M.shape[0])[None], np.arange(M.shape[1])[None], dense(M)[None])
         return
     count, of_row, of_column = linked(M.indptr, M.indices, M.shape[1])
     rows, columns = Groups.of(of_row, count), Groups.of(of_column, count)
@@ -100,7 +110,7 @@ def _unit_vectors(pieces: list[tuple[Floats, Ints]], width: int) -> csr_array:
 
 def _disjoint(M: csr_array) -> bool:
     """Return whether no two rows share a column, as for one row to each component."""
-    return M.shape[0] < 2 or np.bincount(M.indices).max(initial=0) < 2
+    return M.shape[0] < 2 or (M.nnz <= M.shape[1] and np.bincount(M.indices).max(initial=0) < 2)
 
 
 def svd(M: csr_array, tolerance: float) -> tuple[csr_array, Floats, csr_array]:
@@ -113,6 +123,8 @@ def svd(M: csr_array, tolerance: float) -> tuple[csr_array, Floats, csr_array]:
     left, values, right = [], [], []
     for stack in stacks(M):
         U, s, V = _svd_of_stack(stack.values)
+        if stack.values.shape[1:] == M.shape and (s > tolerance).all() and M.shape[1] > _LONG:
+            return compressed(U[0]), s[0], compressed(V[0])  # Long dense rows have no blocks.
         block, i = np.nonzero(s > tolerance)
         left.append((U[block, i], stack.rows[block]))
         values.append(s[block, i])

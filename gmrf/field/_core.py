@@ -25,7 +25,7 @@ from gmrf.field._covariance import Correction, Covariance
 from gmrf.field._flat import Flat, Pins
 from gmrf.field._inverse import Inverse
 from gmrf.field._sparse import entry_rows, nonzeros, with_data
-from gmrf.field._squares import Squares, rotate
+from gmrf.field._squares import Rotated, Squares, rotate
 from gmrf.reordering._choose import NAMES
 
 # Smallest eigenvalues, at a unit diagonal, below which fewer than about seven digits are left:
@@ -70,13 +70,15 @@ class Core:
     squares: tuple[Squares, ...] = ()  # terms whose sum is Q, if they are known
     determinant: Determinant | None = None
     known_pins: Pins | None = None
+    earlier_pins: Pins | None = None  # known ones, for a space that holds `flat`
     like: Factor | None = None  # lends its analysis; then gives way to this core's own factor
     _inverse: Inverse | None = field(default=None, init=False)
 
     def changed(self, **changes: Any) -> "Core":
         """Return a core that differs as given, and may use the same analysis."""
         unknown: dict[str, Any] = {"determinant": None, "known_pins": None}
-        return replace(self, **(unknown | changes))
+        earlier = self.known_pins or self.earlier_pins
+        return replace(self, earlier_pins=earlier, **(unknown | changes))
 
     @property
     def rank(self) -> int:
@@ -86,7 +88,8 @@ class Core:
     @lazy
     def pins(self) -> Pins:
         """The nodes that are held still in place of the flat directions."""
-        return self.known_pins or self.flat.pins(self.Q)
+        among = None if self.earlier_pins is None else self.earlier_pins.nodes
+        return self.known_pins or self.flat.pins(self.Q, among)
 
     @property
     def is_mostly_fixed(self) -> bool:
@@ -169,9 +172,15 @@ class Core:
                 return Inverse(factor, held)
         except NotPositiveDefiniteError:
             pass
-        rotated = rotate(self.squares, K, held)
+        rotated = rotate(self.squares, K, held, self.options.ordering)
         if rotated is None:
             return Inverse(self._factorize(K, True), held)
+        if unmet := _unmet(self.options, rotated):
+            warn(
+                f"{unmet} is not used: this precision is so ill-conditioned that only rotations in "
+                'a narrow band keep its digits. Leave it at "auto"',
+                UserWarning,
+            )
         if (least := _least_eigenvalue(rotated.factor, K)) < _FOR_ROTATIONS:
             digits = max(int(np.log10(np.sqrt(least + 1e-300) / np.finfo(float).eps)), 0)
             warn(f"the precision is so ill-conditioned that results may have only {digits} digits")
@@ -194,6 +203,13 @@ class Core:
             where = node_name(error.node, labels)
             raise NotPositiveDefiniteError(_why_singular(where, self.flat), error.node) from None
         return factor
+
+
+def _unmet(options: Options, rotated: Rotated) -> str | None:
+    """Name a caller's choice that a factor found by rotations does not follow."""
+    if options.backend not in ("auto", "band"):
+        return f'backend="{options.backend}"'
+    return None if rotated.is_in_asked_order else "the given ordering"
 
 
 def _why_singular(where: str, flat: Flat) -> str:

@@ -11,11 +11,13 @@ from gmrf._base.lazy import lazy
 from gmrf._base.matrices import sparse_matrix
 from gmrf._base.types import Floats, Ints, MatrixLike
 from gmrf.field._blocks import complement, pivot_columns, svd
+from gmrf.field._null import null_rows
 from gmrf.field._plane import DEPENDENT
 from gmrf.field._reuse import reused
 from gmrf.field._sparse import Matrix, compact, in_order, nonzeros, selection, unit_rows, with_data
 
 _CANCELLED = 1e-15  # what rounding leaves of the product of two orthogonal unit vectors
+_MANY = 32  # flat directions, up to which a dense n × k array is cheap
 
 
 class Pins(NamedTuple):
@@ -66,8 +68,11 @@ class Flat:
         """The test that another precision has these flat directions too."""
         return NullCheck(self.operators[1])
 
-    def pins(self, Q: csr_array) -> Pins:
-        """Choose the pins, at nodes that are strongly tied to the others."""
+    def pins(self, Q: csr_array, among: Ints | None = None) -> Pins:
+        """Choose the pins, at nodes that are strongly tied to the others.
+
+        The pins of a larger subspace, given as `among`, spare a dense search over all the nodes.
+        """
         if not self.dimension:
             return Pins(np.empty(0, np.int64), 0.0)
         diagonal = np.abs(Q.diagonal())
@@ -75,29 +80,33 @@ class Flat:
         share = np.maximum(diagonal / (diagonal.max() or 1), 1e-10)
         # Coarse weights keep the choice, and so the draws, from turning on rounding in Q.
         weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
-        nodes, log_det = pivot_columns(with_data(self.N, self.N.data * weight[self.N.indices]))
+        N = with_data(self.N, self.N.data * weight[self.N.indices])
+        if among is not None and self.dimension > _MANY:
+            N = nonzeros(N, np.isin(N.indices, among))
+        nodes, log_det = pivot_columns(N)
         return Pins(nodes, log_det - float(np.log(weight[nodes]).sum()))
 
-    def _seen_by(self, G: csr_array) -> csr_array:
-        """Return the coordinates of the directions that change G x, whatever the scale of G."""
+    def _effect(self, G: csr_array) -> csr_array:
+        """Return what each direction does to G x, whatever the scale of the rows of G."""
         reached = np.bincount(self.N.indices, minlength=G.shape[1]) > 0
-        G = unit_rows(with_data(G, G.data * reached[G.indices]))[0]
-        return svd(self._coordinates(G), DEPENDENT)[2]
+        return self._coordinates(unit_rows(with_data(G, G.data * reached[G.indices]))[0])
 
     def _coordinates(self, G: csr_array) -> csr_array:
         M = G @ self.N.T
         return nonzeros(M, np.abs(M.data) > _CANCELLED)
 
-    def _without(self, seen: csr_array) -> "Flat":
-        if seen.shape[0] == 0:
+    def _within(self, rest: csr_array) -> "Flat":
+        """Return the subspace whose coordinates the orthonormal rows of `rest` span."""
+        if rest.shape[0] == self.dimension:
             return self
-        rest = complement(seen)
         return Flat(rest @ self.N if rest.shape[0] else csr_array((0, self.n)))
 
     @reused
     def unseen_by(self, G: csr_array) -> "Flat":
         """Return the directions with G x = 0."""
-        return self._without(self._seen_by(G)) if self.dimension and G.nnz else self
+        if not (self.dimension and G.nnz):
+            return self
+        return self._within(null_rows(self._effect(G), DEPENDENT))
 
     @reused
     def vanishing_at(self, nodes: Ints) -> "Flat":
@@ -113,7 +122,7 @@ class Flat:
         if not self.dimension:
             return plain, self
         if soft:
-            seen = self._seen_by(G)
+            seen = svd(self._effect(G), DEPENDENT)[2]
             U, s, V = svd(G @ (seen @ self.N).T, 0)
             V = V @ seen
         else:
@@ -129,7 +138,7 @@ class Flat:
         )
         if soft:
             step = step._replace(anchor_mix=compact(mix), contrast_mix=compact(rest))
-        return step, self._without(V)
+        return step, self._within(complement(V))
 
 
 def null_space_columns(null_space: MatrixLike, n: int) -> csr_array:

@@ -16,6 +16,7 @@ What no row settles stays flat, and the covariance is orthogonal to it.
 """
 
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +103,9 @@ class Law:
         if not tiers or tiers[0].shape[0] <= _MANY:
             return np.empty(0, np.int64)
         is_hub = (np.diff(Q.indptr) > max(_MANY, 2 * math.sqrt(Q.shape[0]))) & self.plane.free
-        is_hub[tiers[0].indices] = is_hub[self.core.flat.N.indices] = False
+        is_hub[tiers[0].indices] = False
+        if is_hub[self.core.flat.N.indices].any():  # A flat intercept will do, if they settle it.
+            is_hub[self.core.flat.unseen_by(tiers[0]).N.indices] = False
         return np.flatnonzero(is_hub & (2 * is_hub.sum() < tiers[0].shape[0]))
 
     @lazy
@@ -110,24 +113,21 @@ class Law:
         """The core whose factor the covariance starts from."""
         if not self._hubs.size:
             return self.core
-        return self.core.changed(fixed=np.append(self.core.fixed, self._hubs))
+        fixed, flat = np.append(self.core.fixed, self._hubs), self.core.flat
+        return self.core.changed(fixed=fixed, flat=flat.vanishing_at(self._hubs))
 
     @lazy
     def covariance(self) -> Covariance:
         """The covariance of the part orthogonal to `flat`."""
         if not self.steps:
             return self.core.covariance
-        covariance = self.factorized.covariance
-        for step in self.steps:
-            if step.anchors is not None:
-                covariance = Correction(
-                    covariance, step.anchors, step.directions, step.anchor_mix, step.log_det
-                )
-            if step.contrasts is not None:
-                covariance = krige(covariance, step.contrasts, step.contrast_mix)
-            if step is self.steps[0] and self._hubs.size:
-                covariance = release(covariance, self.core, self._hubs)
-        return covariance
+        start, (first, *later) = self.factorized, self.steps
+        if start.flat.dimension < self.core.flat.dimension:  # Holding the hubs has settled some.
+            first = start.flat.step(self.plane.tiers[0], soft=False)[0]
+        covariance = _after(start.covariance, first)
+        if self._hubs.size:
+            covariance = release(covariance, self.core, self._hubs)
+        return reduce(_after, later, covariance)
 
     @property
     def needs_factor(self) -> bool:
@@ -160,6 +160,17 @@ class Law:
                 pull = None if self.soft is None else self.soft @ offset
                 x -= self.covariance.times(self.core.times(offset), pull)[:, 0]
         return x
+
+
+def _after(covariance: Covariance, step: Step) -> Covariance:
+    """Shift along flat directions to meet the anchors, and then krige on the contrasts."""
+    if step.anchors is not None:
+        covariance = Correction(
+            covariance, step.anchors, step.directions, step.anchor_mix, step.log_det
+        )
+    if step.contrasts is not None:
+        covariance = krige(covariance, step.contrasts, step.contrast_mix)
+    return covariance
 
 
 def free_law(

@@ -30,8 +30,7 @@ def linear_rows(A: MatrixLike, n: int, name: str) -> csr_array:
     if given.ndim not in (1, 2) or given.shape[-1] != n:
         raise ValueError(f"{name} must have shape ({n},) or (k, {n}), not {given.shape}")
     M = sparse_matrix(given.reshape(1, n) if given.ndim == 1 else given, name)
-    M.eliminate_zeros()
-    return M
+    return nonzeros(M)
 
 
 def observations(y: ArrayLike, A: MatrixLike | None, noise_var: MatrixLike, n: int) -> Observations:

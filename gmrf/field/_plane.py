@@ -16,6 +16,7 @@ from gmrf.field._sparse import compact, in_order, nonzeros, stacked, unit_rows, 
 DEPENDENT = 1e-11  # A unit row this close to the span of others counts as within it.
 _OWN_TERMS = 1e-9  # An equation holds if it misses by this share of its own terms,
 _ROUNDING = 1e-13  # or by this share of the numbers that the point was computed from.
+_FEW = 32  # rows, for which no shortcut is worth while
 _NAMED = 6
 
 
@@ -73,7 +74,9 @@ class Plane:
         return free
 
     def _orthonormalize(self) -> None:
-        M, factors = unit_rows(nonzeros(_scaled_columns(self.A, self.free * self.units)))
+        is_plain = not (self.fixed.size or self.has_units)
+        M = self.A if is_plain else _scaled_columns(self.A, self.free * self.units)
+        M, factors = unit_rows(nonzeros(M))
         wide = _wide_rows(M)
         for rows in (~wide, wide) if wide.any() else (None,):
             G, miss = M, factors * (self.e - self.A @ self.origin)
@@ -108,10 +111,20 @@ class Plane:
         self, A: csr_array, e: Floats, scale: Scale, labels: NDArray[Any] | None
     ) -> "Plane":
         """Return the part of the plane on which A x = e."""
+        fixed, values = self._fixed_with(A, e)
         A, wanted = stacked([self.A, A]), np.append(self.e, e)
-        plane = Plane.of(self.fixed, self.values, A, wanted, _units(A, scale.sd, self.fixed))
+        plane = Plane.of(fixed, values, A, wanted, _units(A, scale.sd, fixed))
         plane._check(wanted, self.e.size, scale, labels)
         return plane
+
+    def _fixed_with(self, A: csr_array, e: Floats) -> tuple[Ints, Floats]:
+        """Add the nodes that many rows of one entry fix, which then cost no solve each."""
+        single = np.flatnonzero(np.diff(A.indptr) == 1)
+        if single.size <= _FEW:
+            return self.fixed, self.values
+        entry = A.indptr[single]
+        fixed, first = np.unique(np.append(self.fixed, A.indices[entry]), return_index=True)
+        return fixed, np.append(self.values, e[single] / A.data[entry])[first]
 
     def _check(self, e: Floats, earlier: int, scale: Scale, labels: NDArray[Any] | None) -> None:
         """Raise unless A x = e holds on the plane. The first rows were there earlier."""
@@ -120,20 +133,19 @@ class Plane:
         missed = np.flatnonzero(self._misses(self.origin[:, None], e, scale))
         if not missed.size:
             return
-        new, old = missed[missed >= earlier] - earlier, missed[missed < earlier]
-        nodes = self.A[missed].indices
-        touched, alone = np.intersect1d(nodes, self.fixed), missed.size == 1
-        parties = [
-            f"{'rows' if new.size > 1 else 'row'} {_listed(new)} of A" * bool(new.size),
-            f"earlier constraint{'s' * (old.size > 1)} {_listed(old)}" * bool(old.size),
-            f"the fixed node{'s' * (touched.size > 1)} {_listed(touched, labels)}"
-            * bool(touched.size),
-        ]
+        nodes, parties = self.A[missed].indices, []
+        if (new := missed[missed >= earlier] - earlier).size:
+            parties.append(f"{_listed('row', new)} of A")
+        if (old := missed[missed < earlier]).size:
+            parties.append(_listed("earlier constraint", old))
+        if (touched := np.intersect1d(nodes, self.fixed)).size:
+            parties.append(_listed("the fixed node", touched, labels))
+        who = " together with ".join(parties)
+        if missed.size == 1 and self.free[nodes].any():
+            who += " and the other constraints"
         raise ValueError(
-            f"the constraints contradict each other: no x satisfies "
-            f"{' together with '.join(filter(None, parties))}"
-            f"{' and the other constraints' * int(alone and self.free[nodes].any())}; the nearest "
-            f"misses by {np.abs(e - self.e)[missed].max():.3g}"
+            f"the constraints contradict each other: no x satisfies {who}; the nearest misses by "
+            f"{np.abs(e - self.e)[missed].max():.3g}"
         )
 
     @lazy
@@ -193,13 +205,14 @@ def _wide_rows(M: csr_array) -> Bools:
     Taken with the rest, they would join all the small blocks into a dense one.
     """
     k, n = M.shape
-    if k <= 32 or 8 * M.nnz > k * n:
+    if k <= _FEW or 8 * M.nnz > k * n:
         return np.zeros(k, bool)
     pattern = with_data(M, np.ones(M.nnz))
     overlaps = np.diff((pattern @ pattern.T).indptr)
     return overlaps > 4 * np.median(overlaps) + 8
 
 
-def _listed(items: Ints, labels: NDArray[Any] | None = None) -> str:
+def _listed(noun: str, items: Ints, labels: NDArray[Any] | None = None) -> str:
     names = [str(i if labels is None else labels[i]) for i in items[:_NAMED]]
-    return ", ".join(names) + f" and {items.size - _NAMED:,} more" * (items.size > _NAMED)
+    more = f" and {items.size - _NAMED:,} more" if items.size > _NAMED else ""
+    return f"{noun}{'s' * (items.size > 1)} {', '.join(names)}{more}"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, kron
 
-from gmrf._base.types import Ints
+from gmrf._base.memory import require_memory
+from gmrf._base.types import Floats, Ints
 from gmrf.field._blocks import complement
 from gmrf.field._core import Core, Determinant, Options
 from gmrf.field._flat import Flat, Pins
@@ -16,7 +17,7 @@ from gmrf.field._labels import CombinedLabels, PartLabels, joined, paired
 from gmrf.field._law import Frame, Law
 from gmrf.field._plane import Plane
 from gmrf.field._reuse import reused
-from gmrf.field._sparse import entry_rows, selection, stacked
+from gmrf.field._sparse import entry_rows, in_order, selection, stacked
 from gmrf.field._squares import Squares
 
 
@@ -63,9 +64,25 @@ def _shifted(nodes: list[Ints], sizes: list[int]) -> Ints:
     return np.concatenate([part + start for part, start in zip(nodes, starts, strict=True)])
 
 
-def kronecker(a: Law, b: Law, ordering: Any, backend: str) -> Law:
-    """Return the law with precision Qa ⊗ Qb, for planes through 0 and no soft rows."""
-    plane, flat = _product_geometry(a.plane, a.core.flat, b.plane, b.core.flat)
+def without_soft_rows(law: Law) -> Law:
+    """Return the same law with U'U added to Q, which fills it where the rows U reach."""
+    if law.soft is None:
+        return law
+    core, U = law.core, law.soft
+    reach = np.unique(U.indices).size
+    require_memory(
+        60.0 * reach**2,
+        f"the precision of a part that dense rows observe at {reach:,} nodes",
+        "observe the product instead",
+    )
+    added = U.T @ U
+    Q, flat = in_order(core.Q + 0.5 * (added + added.T)), core.flat.unseen_by(U)
+    return Law(core.changed(Q=Q, flat=flat, squares=(), like=None), Frame.of(law.plane, flat))
+
+
+def kronecker(a: Law, b: Law, mean: Floats, ordering: Any, backend: str) -> Law:
+    """Return the law with precision Qa ⊗ Qb on a plane through `mean`, for no soft rows."""
+    plane, flat = _product_plane(a.plane, b.plane, mean), _product_flat(a.core, b.core)
     held = np.zeros((a.plane.n, b.plane.n), bool)
     held[a.core.pins.nodes] = held[:, b.core.pins.nodes] = True
     log_det = b.core.rank * a.core.pins.log_det + a.core.rank * b.core.pins.log_det
@@ -80,23 +97,37 @@ def kronecker(a: Law, b: Law, ordering: Any, backend: str) -> Law:
     return Law(core, Frame.of(plane, flat))
 
 
-def _product_geometry(a: Plane, flat_a: Flat, b: Plane, flat_b: Flat) -> tuple[Plane, Flat]:
+def _product_flat(a: Core, b: Core) -> Flat:
     """What is flat is spanned by (flat in a) ⊗ anything and (not flat in a) ⊗ (flat in b)."""
+    N = _kron(a.flat.N, _free_rows(b.fixed, b.flat.n))
+    if b.flat.dimension:
+        others = complement(stacked([a.flat.N, selection(a.fixed, a.flat.n)]))
+        N = stacked([N, _kron(others, b.flat.N)])
+    return Flat(N)
+
+
+def _product_plane(a: Plane, b: Plane, mean: Floats) -> Plane:
+    """Each part's rows and fixed nodes hold in every slice, at the values that `mean` has."""
     fixed = np.flatnonzero(~np.outer(a.free, b.free))
-    all_a, all_b = (selection(np.flatnonzero(plane.free), plane.n) for plane in (a, b))
-    A, N = stacked([_kron(a.A, all_b), _kron(all_a, b.A)]), _kron(flat_a.N, all_b)
-    if flat_b.dimension:
-        others = complement(stacked([flat_a.N, selection(a.fixed, a.n)]))
-        N = stacked([N, _kron(others, flat_b.N)])
+    A = stacked([_kron(a.A, _free_rows(b.fixed, b.n)), _kron(_free_rows(a.fixed, a.n), b.A)])
     units = None
     if a.has_units or b.has_units:
         units = np.kron(a.units * np.ones(a.n), b.units * np.ones(b.n))
-    return Plane.of(fixed, np.zeros(fixed.size), A, np.zeros(A.shape[0]), units), Flat(N)
+    return Plane.of(fixed, mean[fixed], A, A @ mean, units)
+
+
+def _free_rows(fixed: Ints, n: int) -> csr_array:
+    return selection(np.delete(np.arange(n), fixed), n)
 
 
 def _options(combine: Any, cores: list[Core], ordering: Any, backend: str) -> Options:
     parts = [PartLabels(core.options.labels, core.Q.shape[0]) for core in cores]
     was_intrinsic = any(core.options.was_intrinsic for core in cores)
+    named = {core.options.backend for core in cores}
+    if "auto" in named:  # A band that suits one part need not suit the others.
+        named -= {"auto", "band"}
+    if backend == "auto" and len(named) == 1:
+        (backend,) = named
     return Options.of(ordering, backend, CombinedLabels.of(combine, parts), was_intrinsic)
 
 

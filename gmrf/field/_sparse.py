@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.blas import dgemm
 from scipy.sparse import csr_array, vstack
 
@@ -17,7 +18,7 @@ def compact(M: Matrix) -> Matrix:
     """Return M as a dense array if it is small or mostly filled, and otherwise as CSR."""
     if isinstance(M, np.ndarray):
         return M
-    return M.toarray() if M.shape[0] * M.shape[1] <= max(4 * M.nnz, _SMALL) else in_order(M)
+    return dense(M) if M.shape[0] * M.shape[1] <= max(4 * M.nnz, _SMALL) else in_order(M)
 
 
 def in_order(M: Matrix) -> csr_array:
@@ -30,11 +31,18 @@ def in_order(M: Matrix) -> csr_array:
 
 
 def dense(M: Matrix) -> Floats:
-    """Return M as an array."""
-    return M if isinstance(M, np.ndarray) else M.toarray()
+    """Return M as an array, which may share its memory and so must not be changed."""
+    if isinstance(M, np.ndarray):
+        return M
+    return M.data.reshape(M.shape) if is_full(M) else M.toarray()
 
 
-def with_data(M: csr_array, data: Floats) -> csr_array:
+def is_full(M: csr_array) -> bool:
+    """Return whether M stores every entry, so that its values are an array in C order."""
+    return M.nnz == M.shape[0] * M.shape[1] > 0 and M.format == "csr" and M.has_sorted_indices
+
+
+def with_data(M: csr_array, data: NDArray[Any]) -> csr_array:
     """Return the matrix that has these values on the pattern of M, whose indices it shares."""
     new = object.__new__(type(M))  # The constructor's checks cost as much as a small factorization.
     vars(new).update(vars(M), data=data)
@@ -58,8 +66,11 @@ def stacked(matrices: list[csr_array]) -> csr_array:
 
 
 def nonzeros(M: csr_array, keep: Any = True) -> csr_array:
-    """Return M without its stored zeros, or the entries where `keep` is False."""
-    kept = with_data(M, M.data * keep)
+    """Return M without its stored zeros, or the entries where `keep` is False.
+
+    Like `with_data`, it may share arrays with M.
+    """
+    kept = with_data(M, M.data if keep is True and M.data.all() else M.data * keep)
     if not kept.data.all():
         kept.indices, kept.indptr = M.indices.copy(), M.indptr.copy()
         kept.eliminate_zeros()
@@ -68,11 +79,17 @@ def nonzeros(M: csr_array, keep: Any = True) -> csr_array:
 
 def scaled_rows(M: csr_array, factors: Floats) -> csr_array:
     """Return diag(factors) M."""
-    return with_data(M, M.data * np.repeat(factors, np.diff(M.indptr)))
+    values = np.repeat(np.asarray(factors, np.float64), np.diff(M.indptr))
+    values *= M.data
+    return with_data(M, values)
 
 
 def row_norms(M: csr_array) -> Floats:
     """Return the length of each row, without overflow or underflow in the squares."""
+    if is_full(M):
+        squares = row_dots(dense(M), dense(M))
+        if squares.min() > 1e-200 and squares.max() < 1e200:
+            return np.sqrt(squares)
     norms, filled = np.zeros(M.shape[0]), np.diff(M.indptr) > 0
     size, starts = np.abs(M.data), M.indptr[:-1][filled]
     norms[filled] = np.maximum.reduceat(size, starts)

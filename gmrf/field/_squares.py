@@ -5,15 +5,17 @@ spoils the answer. Rotating the rows of D into a triangle gives the same Cholesk
 losing only the digits of n².
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from gmrf._base.jit import kernel
-from gmrf._base.types import Floats, Ints, Pattern, pattern_of
+from gmrf._base.types import Floats, Ints, Nodes, Pattern, pattern_of
 from gmrf.factor._factor import Factor, factor_from_root
-from gmrf.field._sparse import entry_rows, nonzeros, scaled_rows, selection, stacked
+from gmrf.field._sparse import nonzeros, scaled_rows, selection, stacked
+from gmrf.reordering._choose import find_permutation
+from gmrf.reordering._cost import bandwidth
 
 _WIDEST = 64
 
@@ -30,6 +32,7 @@ class Rotated(NamedTuple):
 
     factor: Factor
     band: Floats
+    is_in_asked_order: bool
 
     def variances(self) -> Floats:
         """Return the diagonal of the inverse, by a recursion that keeps the digits of L."""
@@ -38,14 +41,11 @@ class Rotated(NamedTuple):
         return variances
 
 
-def rotate(terms: tuple[Squares, ...], K: csr_array, held: Ints) -> Rotated | None:
+def rotate(terms: tuple[Squares, ...], K: csr_array, held: Ints, ordering: Any) -> Rotated | None:
     """Factorize K, the sum of the terms with the held nodes cut loose, if its band is narrow."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    n = K.shape[0]
-    order = reverse_cuthill_mckee(K, symmetric_mode=True)
-    position = np.argsort(order)
-    width = int(np.abs(position[entry_rows(K)] - position[K.indices]).max()) + 1
+    n, pattern = K.shape[0], pattern_of(K)
+    order, is_asked = _narrow_order(pattern, ordering)
+    position, width = np.argsort(order), bandwidth(pattern, order) + 1
     if width > _WIDEST:
         return None
     D = stacked([scaled_rows(term.D, np.sqrt(term.weights)) for term in terms])
@@ -58,7 +58,18 @@ def rotate(terms: tuple[Squares, ...], K: csr_array, held: Ints) -> Rotated | No
     if not band[:, 0].all():
         return None
     j, d = np.nonzero(band)
-    return Rotated(factor_from_root(csc_array((band[j, d], (j + d, j)), (n, n)), order), band)
+    L = csc_array((band[j, d], (j + d, j)), (n, n))
+    return Rotated(factor_from_root(L, order), band, is_asked)
+
+
+def _narrow_order(pattern: Pattern, ordering: Any) -> tuple[Nodes, bool]:
+    """Return the caller's ordering and True, or another and False if its band is too wide."""
+    is_auto = isinstance(ordering, str) and ordering == "auto"
+    if not is_auto:
+        order = find_permutation(pattern, ordering)
+        if bandwidth(pattern, order) < _WIDEST:
+            return order, True
+    return find_permutation(pattern, "rcm"), is_auto
 
 
 @kernel

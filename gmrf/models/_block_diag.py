@@ -21,7 +21,7 @@ def block_diag(*fields: GMRF, ordering: Any = "auto", backend: str = "auto") -> 
     *fields : GMRF
         The parts, as separate arguments or as one list.
     ordering, backend
-        As for `GMRF`.
+        As for `GMRF`. By default the backend is the one that the parts were given.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gmrf.field import GMRF
-from gmrf.field._products import kronecker
+from gmrf.field._products import kronecker, without_soft_rows
 from gmrf.models._build import require_finite, require_room
 
 
@@ -13,15 +13,16 @@ def kron(a: GMRF, b: GMRF, *, ordering: Any = "auto", backend: str = "auto") -> 
     """Return the separable field with precision Qa ⊗ Qb, and so with covariance Σa ⊗ Σb.
 
     Node (i, j) is at position i × nb + j, so ``x.sample().reshape(na, nb)`` has a along its first
-    axis. The field is flat along u ⊗ v whenever u is flat in a or v is flat in b. A constraint or
-    fixed node of either part holds in every slice. If a part has labels, the field's are pairs.
+    axis. Its mean is a.mean[i] × b.mean[j], which is zero if either part's is. The field is flat
+    along u ⊗ v whenever u is flat in a or v is flat in b. What a constraint or fixed node of either
+    part holds still, stays at its mean in every slice. If a part has labels, the field's are pairs.
 
     Parameters
     ----------
     a, b : GMRF
-        Fields with mean zero, of lengths na and nb.
+        Fields of lengths na and nb.
     ordering, backend
-        As for `GMRF`.
+        As for `GMRF`. By default the backend is the one that the parts were given.
 
     Examples
     --------
@@ -35,17 +36,12 @@ def kron(a: GMRF, b: GMRF, *, ordering: Any = "auto", backend: str = "auto") -> 
     for name, part in ("a", a), ("b", b):
         if not isinstance(part, GMRF):
             raise ValueError(f"{name} must be a GMRF, not {type(part).__name__}")
-        if part.mean.any():
-            raise ValueError(
-                f"{name} must have mean zero: give the product x a mean afterwards, with "
-                "x.with_precision(x.precision, mean)"
-            )
-        if part._law.soft is not None:
-            raise ValueError(f"{name} was observed through dense rows: observe the product instead")
+    first, second = without_soft_rows(a._law), without_soft_rows(b._law)
     n = a.mean.size * b.mean.size
-    require_room(n, a._law.core.Q.nnz * b._law.core.Q.nnz / n)
-    law = kronecker(a._law, b._law, ordering, backend)
+    require_room(n, first.core.Q.nnz * second.core.Q.nnz / n)
+    mean = np.outer(a.mean, b.mean).ravel()
+    law = kronecker(first, second, mean, ordering, backend)
     require_finite(law.core.Q.data)
-    x = GMRF._of(law, np.zeros(n))
+    x = GMRF._of(law, mean)
     x._separable = a, b
     return x

@@ -46,12 +46,37 @@ def test_labels_are_pairs_if_a_part_has_any():
     assert models.kron(models.rw1(2), models.rw1(2)).labels.tolist() == [0, 1, 2, 3]
 
 
-def test_parts_with_no_product_are_refused():
-    x = models.iid(20)
-    for part, message in [
-        (np.eye(2), "must be a GMRF"),
-        (GMRF([[1]], 1.0), "mean zero"),
-        (x.observe(0.0, np.ones(20), noise_var=1), "dense rows"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            models.kron(x, part)
+def test_the_mean_is_the_product_of_the_means():
+    def first(x):
+        return x.condition([1], 2.0)
+
+    def second(x):
+        return x.constrain([1, 2, 3, 0], 5.0)
+
+    a, b = PARTS["proper"](), PARTS["islands"]()
+    dense_a, dense_b = first(Dense.of(a.precision)), second(Dense.of(b.precision))
+    x = models.kron(first(a), second(b))
+    mean, Z = np.kron(dense_a.mean, dense_b.mean), np.kron(dense_a.Z, dense_b.Z)
+    assert_same_law(x, Dense(np.kron(dense_a.H, dense_b.H), mean, Z))
+
+
+def test_a_part_may_have_observed_dense_rows():
+    def observe(x):
+        return x.observe(1.0, np.arange(1.0, 11), noise_var=2.0)
+
+    a, b = models.rw2(10), GMRF([[2, 1], [1, 2]], [1, 3])
+    part = observe(Dense.of(a.precision))
+    expected = Dense.of(np.kron(part.H, b.precision.toarray()), np.kron(part.mean, b.mean))
+    assert_same_law(models.kron(observe(a), b), expected)
+
+
+@pytest.mark.parametrize("join", [models.kron, models.block_diag])
+def test_the_backend_of_the_parts_is_kept(join, backend):
+    a, b = models.rw1(30, backend=backend), models.ar(30, 0.5, backend=backend)
+    assert join(a, b).factor.backend == backend
+    assert join(a, b, backend="native").factor.backend == "native"
+
+
+def test_a_matrix_is_refused():
+    with pytest.raises(ValueError, match="must be a GMRF"):
+        models.kron(models.iid(2), np.eye(2))

@@ -70,6 +70,7 @@ def test_an_irregular_second_order_walk_continues_a_line():
 
 @pytest.mark.parametrize("tau", [1e-12, 0.3, 7e11])
 @pytest.mark.parametrize("n", [250, LONG])
+@pytest.mark.filterwarnings("ignore:backend=.* is not used")
 def test_a_long_second_order_walk_keeps_its_digits(n, tau, backend):
     x = models.rw2(n, tau, backend=backend)
     assert_six_digits(x.marginal_variances() * tau, rational_variances(n))
@@ -129,3 +130,16 @@ def test_so_do_its_posteriors():
 def test_bad_arguments_are_named(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         models.rw2(*arguments, **options)
+
+
+def test_rotations_follow_an_ordering_with_a_narrow_band():
+    order = np.arange(1000).reshape(-1, 2)[:, ::-1].ravel()
+    x = models.rw2(1000, ordering=order)
+    assert x.factor.permutation.tolist() == order.tolist()
+    assert_six_digits(x.marginal_variances(), rational_variances(1000))
+
+
+@pytest.mark.parametrize("choice", [{"backend": "native"}, {"ordering": "nested_dissection"}])
+def test_a_choice_that_rotations_cannot_follow_is_reported(choice):
+    with pytest.warns(UserWarning, match="is not used"):
+        assert models.rw2(1000, **choice).factor.backend == "band"

@@ -8,28 +8,31 @@ import threading
 import pytest
 
 CHILD = """
-import signal, sys, threading
+import os, signal, sys, time
 import numpy as np
 import gmrf
 from gmrf.factor import _native, _schedule
 
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits "ignore".
 gmrf.set_num_threads(int(sys.argv[1]))
-_schedule._PAUSE /= 1000  # so that this is cut into as many pieces as a far larger factorization
+_schedule._PAUSE /= 3000  # so that this is cut into as many pieces as a far larger factorization
 Q = gmrf.models.car(gmrf.Graph.lattice((32, 32, 32)), 0.9).precision
 factor = gmrf.Factor(Q, backend="native")
 
-kernel, pieces, first = _native.factorize_fronts, [], threading.Lock()
+kernel, pieces, arrived = _native.factorize_fronts, [], []
 
 def counted(*arguments):
     pieces.append(None)
-    with first:  # No piece ends before the signal is sent, however slow the parent is.
-        if not sys.stdin.closed:
-            with sys.stdin:
-                print("working", flush=True)
-                sys.stdin.read()
+    if len(pieces) == gmrf.get_num_threads():
+        os.write(1, b"working\\n")
+    while not arrived:  # No piece ends before the signal, however slow the parent is.
+        time.sleep(0.01)
     return kernel(*arguments)
 
+def interrupt(*_):
+    arrived.append(True)
+    raise KeyboardInterrupt
+
+signal.signal(signal.SIGINT, interrupt)
 _native.factorize_fronts = counted
 try:
     factor.refactor(2 * Q)
@@ -42,7 +45,7 @@ finally:
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_sigint_ends_a_factorization_early(threads):
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", CHILD, str(threads)], text=True, **pipes) as child:
         watchdog = threading.Timer(600, child.kill)
         watchdog.start()
@@ -55,6 +58,6 @@ def test_sigint_ends_a_factorization_early(threads):
             child.kill()
 
     assert child.returncode == -signal.SIGINT and err.endswith("KeyboardInterrupt\n"), err
-    begun, whole, error = map(float, out.split())
-    assert begun < whole / 2
+    begun, whole, error = map(float, out.split()[-3:])
+    assert begun < whole / 10
     assert error < 1e-10

@@ -9,10 +9,10 @@ from scipy.sparse import csr_array, issparse
 
 from gmrf._base.checks import floats, vector
 from gmrf._base.errors import NotPositiveDefiniteError, warn
-from gmrf._base.matrices import sparse_matrix, symmetric_matrix
+from gmrf._base.matrices import compressed, sparse_matrix, symmetric_matrix
 from gmrf._base.types import Floats, MatrixLike
 from gmrf.field._blocks import whiten
-from gmrf.field._sparse import compact, nonzeros, selection
+from gmrf.field._sparse import compact, in_order, nonzeros, selection
 
 
 class Observations(NamedTuple):
@@ -62,8 +62,15 @@ def observations(y: ArrayLike, A: MatrixLike | None, noise_var: MatrixLike, n: i
     if noise.shape != (m, m):
         raise ValueError(f"as a matrix, noise_var must have shape ({m}, {m}), not {noise.shape}")
     T, log_det = _decorrelation(nonzeros(symmetric_matrix(noise_var, "noise_var")[seen][:, seen]))
-    rows = csr_array(T @ compact(rows) if isinstance(T, np.ndarray) else T @ rows).sorted_indices()
+    rows = _product(T, rows)
     return Observations(T @ values, rows, np.ones(values.size), log_constant - 0.5 * log_det)
+
+
+def _product(T: Any, A: csr_array) -> csr_array:
+    if issparse(T):
+        return in_order(T @ A)
+    reached = np.unique(A.indices)  # Only these columns fill.
+    return in_order(compressed(T @ compact(A[:, reached])) @ selection(reached, A.shape[1]))
 
 
 def _decorrelation(noise: csr_array) -> tuple[Any, float]:

@@ -200,3 +200,17 @@ def test_density_in_mixed_units_is_in_orthonormal_coordinates():
     x = independent(sd**2).constrain(np.array([[1, -1, 0], [1, 1, -2]]) / sd)
     assert_close(x.logpdf(0.7 * sd), norm(0, 3**-0.5).logpdf(0.7) - np.log(np.linalg.norm(sd)))
     assert x.logpdf(0.7 * sd * [1, 1, 1 + 1e-6]) == -np.inf
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_many_long_rows_on_the_same_columns_are_exact(step):
+    rng, x = np.random.default_rng(0), models.rw1(260)
+    nodes = np.eye(260)[::step]
+    m, expected = len(nodes), Dense.of(x.precision)
+    y, noise = rng.normal(size=m), 0.8 ** np.abs(np.subtract.outer(np.arange(m), np.arange(m))) + 1
+    y[3] = np.nan
+    post = x.observe(y, nodes, noise_var=noise)
+    assert_same_law(post, expected.observe(y, nodes, noise_var=noise))
+    assert (post.precision != post.precision.T).nnz == 0
+    A, noise = np.vstack([rng.normal(size=(m - 5, m)) @ nodes, np.eye(5, 260)]), 1 + rng.random(m)
+    assert_same_law(x.observe(y, A, noise_var=noise), expected.observe(y, A, noise_var=noise))

@@ -127,7 +127,7 @@ def subtract_product(C: Floats, A: Floats, B: Floats) -> None:
         _subtract_in_strips(C, A, B, np.int64(0))
 
 
-@inline
+@loop
 def subtract_gram(C: Floats, A: Floats) -> None:
     """C -= A A' in the lower triangle. The upper one is left undefined."""
     m, k = A.shape
@@ -149,7 +149,7 @@ def divide(X: Floats, L: Floats, transposed: bool | np.bool_) -> None:
         _divide_in_strips(Y, U)
 
 
-@inline
+@loop
 def cholesky_panel(P: Floats) -> int:
     """Turn [A11; A21] into [L11; L21], with L11 L11' = A11 and L21 L11' = A21.
 

@@ -15,6 +15,7 @@ from gmrf.factor._schedule import Workspace, make_schedule, place_blocks, run
 from gmrf.factor._substitution import substitute_many, substitute_one
 from gmrf.factor._supernodes import Supernodes, find_rows, find_supernodes, panel_of
 from gmrf.factor._takahashi import invert_fronts
+from gmrf.factor._wide import eliminate_wide, invert_wide
 from gmrf.reordering._elimination import Elimination
 
 _TINY = 100_000  # entries of L below which the thread count is not even asked for
@@ -72,7 +73,14 @@ class NativeEngine:
             if failed >= 0:
                 raise Breakdown(failed)
 
-        run(schedule, perform)
+        def perform_wide(s: int) -> None:
+            nodes, panel = _nodes_and_panel(self.tree, panels, s)
+            failed = eliminate_wide(panel, _square(work, start[s], len(panel) - nodes.size))
+            if failed >= 0:
+                raise Breakdown(nodes[failed])
+            pivots[nodes] = panel.diagonal()
+
+        run(schedule, perform, perform_wide)
         return Panels(self, panels, pivots)
 
     @lazy
@@ -139,13 +147,30 @@ class Panels:
         def perform(steps: Nodes) -> None:
             invert_fronts(steps, engine.tree, self.panels, variances, inverse, work, start)
 
-        run(schedule, perform, backwards=True)
+        def perform_wide(s: int) -> None:
+            nodes, L = _nodes_and_panel(engine.tree, self.panels, s)
+            S = _square(work, start[s], len(L))
+            invert_wide(S, L)
+            variances[nodes] = S.diagonal()[: nodes.size]
+            if kept:
+                _nodes_and_panel(engine.tree, inverse, s)[1][:] = S[:, : nodes.size]
+
+        run(schedule, perform, perform_wide, backwards=True)
         return variances, inverse
 
     def fill(self, L: csc_array, inverse: bool) -> None:
         """Given the pattern of L, write the values of L into it, or those of inv(Q[p][:, p])."""
         panels = self._invert(self.engine.size)[1] if inverse else self.panels
         exchange(self.engine.tree, panels, self.engine.column_of, L, to_panels=False)
+
+
+def _nodes_and_panel(tree: Supernodes, panels: Floats, s: int) -> tuple[Nodes, Floats]:
+    nodes = tree.node[tree.column_start[s] : tree.column_start[s + 1]]
+    return nodes, panels[tree.panel_start[s] : tree.panel_start[s + 1]].reshape(nodes.size, -1).T
+
+
+def _square(work: Floats, start: int, side: int) -> Floats:
+    return work[start : start + side * side].reshape(side, side).T
 
 
 def exchange(

@@ -1,8 +1,8 @@
 """Who works on which front when, and where in the workspace.
 
 The multifrontal method is a list of three kinds of step. Disjoint subtrees are shared out to
-*lanes*, one for each thread, which run at the same time on serial BLAS. The *trunk*, the rest of
-the tree, runs after them on threaded BLAS. The Takahashi recursions take the same steps backwards.
+*lanes*, one for each thread, which run at the same time. The *trunk*, the rest of the tree, runs
+after them, and shares out each wide front. The Takahashi recursions take the same steps backwards.
 """
 
 import heapq
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmrf._base.jit import loop
-from gmrf._base.threads import blas_threads, get_num_threads, thread_map
+from gmrf._base.threads import blas_threads, thread_map
 from gmrf._base.types import Floats, Ints, Nodes
 from gmrf.factor._supernodes import Supernodes
 
@@ -22,6 +22,7 @@ ELIMINATE = 1  # Factorize its panel, which leaves an update on the rows below.
 PASS = 2  # Add that update to the parent's front.
 
 _THREADED = 2e7  # the cost below which starting threads takes longer than they save
+_WIDE = 1e8  # the operations from which a front is shared between threads
 _PAUSE = 1e10  # the cost between two looks for Ctrl-C
 
 
@@ -30,6 +31,7 @@ class Schedule(NamedTuple):
 
     lanes: list[list[Nodes]]
     trunk: list[Nodes]
+    wide: frozenset[int]  # fronts whose elimination is a piece of the trunk by itself
     small: bool  # one piece, with too little work for any thread count to matter
 
 
@@ -57,16 +59,20 @@ def make_schedule(tree: Supernodes, threads: int) -> Schedule:
     if threads > 1 and not small:
         lane = _assign_lanes(tree, cost, threads)
 
+    wide = (lane < 0) & (cost > _WIDE)
+
     def pieces(which: int) -> list[Nodes]:
         steps = np.empty((3 * cost.size, 2), np.int32)
         count = _list_steps(tree.parent, lane, which, np.zeros(cost.size, bool), steps)
         steps = steps[:count].copy()
-        if small:
-            return [steps]
+        if small or not count:
+            return [steps] if count else []
         moment = np.cumsum(cost[steps[:, 1]] * (steps[:, 0] == ELIMINATE)) // _PAUSE
-        return np.split(steps, np.flatnonzero(np.diff(moment)) + 1)
+        alone = wide[steps[:, 1]] & (steps[:, 0] == ELIMINATE)
+        return np.split(steps, np.flatnonzero((np.diff(moment) > 0) | alone[1:] | alone[:-1]) + 1)
 
-    return Schedule([pieces(which) for which in range(lane.max() + 1)], pieces(-1), bool(small))
+    lanes = [pieces(which) for which in range(lane.max() + 1)]
+    return Schedule(lanes, pieces(-1), frozenset(np.flatnonzero(wide).tolist()), bool(small))
 
 
 def _assign_lanes(tree: Supernodes, cost: Floats, threads: int) -> Nodes:
@@ -83,9 +89,9 @@ def _assign_lanes(tree: Supernodes, cost: Floats, threads: int) -> Nodes:
     for limit in total / threads * 1.2 / 1.5 ** np.arange(10):
         roots = np.flatnonzero((below <= limit) & (above > limit) & allowed)
         loads, lanes = _share_out(below[roots], threads)
-        # Threads help the trunk only in the BLAS calls of large fronts.
+        # Threads help the trunk only with its wide fronts.
         trunk = total - below[roots].sum()
-        large = cost[(below > limit) & (cost > _THREADED)].sum()
+        large = cost[(below > limit) & (cost > _WIDE)].sum()
         time = max(loads) + trunk - large * (1 - threads**-0.6)
         if time < best:
             best, plan = time, (roots, lanes)
@@ -144,7 +150,7 @@ def place_blocks(tree: Supernodes, schedule: Schedule, side: Ints) -> Workspace:
     odd = np.zeros(side.size, np.int64)
     _find_parity(tree.parent, odd)
     start, base = np.full(side.size, -1), 0
-    for pieces in (*schedule.lanes, schedule.trunk):
+    for pieces in filter(None, (*schedule.lanes, schedule.trunk)):
         base = _stack(
             np.concatenate(pieces),
             tree.parent,
@@ -191,26 +197,29 @@ def _stack(
     return base + peak
 
 
-def run(schedule: Schedule, perform: Callable[[Nodes], None], *, backwards: bool = False) -> None:
+def run(
+    schedule: Schedule,
+    perform: Callable[[Nodes], None],
+    eliminate_wide: Callable[[int], None] | None = None,
+    *,
+    backwards: bool = False,
+) -> None:
     """Call `perform` on every piece: lanes and then trunk, or all in the opposite order."""
     if schedule.small:
         perform(schedule.trunk[0])
         return
-    direction = -1 if backwards else 1
     stop = threading.Event()
 
     def follow(pieces: list[Nodes]) -> None:
-        for piece in pieces[::direction]:
-            if not stop.is_set():
+        for piece in pieces[::-1] if backwards else pieces:
+            if stop.is_set():
+                return
+            if eliminate_wide and piece[0, 0] == ELIMINATE and piece[0, 1] in schedule.wide:
+                eliminate_wide(int(piece[0, 1]))
+            else:
                 perform(piece)
 
-    def trunk() -> None:
-        with blas_threads(get_num_threads()):
-            follow(schedule.trunk)
-
-    if backwards:
-        trunk()
-    if schedule.lanes:
-        thread_map(follow, schedule.lanes, stop)
-    if not backwards:
-        trunk()
+    phases = [schedule.lanes, [schedule.trunk]]
+    with blas_threads(1):
+        for phase in phases[::-1] if backwards else phases:
+            thread_map(follow, phase, stop)

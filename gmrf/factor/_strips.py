@@ -27,7 +27,7 @@ MASKED_LOADS = bool(_FEATURES.get("avx2"))  # Without them, strips run at the sp
 
 _VECTOR = ir.VectorType(ir.DoubleType(), HEIGHT)
 _INT = ir.IntType(32)
-_MATRIX = types.Array(types.float64, 2, "A")
+MATRIX = types.Array(types.float64, 2, "A")
 
 
 class _Strip(types.Type):
@@ -56,7 +56,7 @@ def matrix(typing: Any, buffer: Any, start: Any, rows: Any, columns: Any, lead: 
             room = builder.add(source.nitems, start.type(1))
             for index in (start, builder.add(start, end)):
                 cgutils.do_boundscheck(context, builder, index, room)
-        view = context.make_array(_MATRIX)(context, builder)
+        view = context.make_array(MATRIX)(context, builder)
         item = start.type(8)
         data, strides = (
             builder.gep(source.data, [start]),
@@ -65,7 +65,7 @@ def matrix(typing: Any, buffer: Any, start: Any, rows: Any, columns: Any, lead: 
         populate_array(view, data, [rows, columns], strides, item, meminfo=None)
         return view._getvalue()
 
-    return _MATRIX(buffer, *[types.intp] * 4), generate
+    return MATRIX(buffer, *[types.intp] * 4), generate
 
 
 def _repeat(builder: Any, value: Any) -> Any:
@@ -81,9 +81,9 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 
 def _locate(context: Any, builder: Any, A: Any, i: Any, j: Any) -> tuple[Any, Any, Any]:
     """Return the address of A[i, j], its alignment, and which rows from there on exist."""
-    view = context.make_array(_MATRIX)(context, builder, A)
+    view = context.make_array(MATRIX)(context, builder, A)
     address = cgutils.get_item_pointer(
-        context, builder, _MATRIX, view, [i, j], boundscheck=context.enable_boundscheck
+        context, builder, MATRIX, view, [i, j], boundscheck=context.enable_boundscheck
     )
     left = builder.trunc(builder.sub(builder.extract_value(view.shape, 0), i), _INT)
     offsets = ir.VectorType(_INT, HEIGHT)(list(range(HEIGHT)))
@@ -99,7 +99,7 @@ def load(typing: Any, A: Any, i: Any, j: Any) -> Any:
         name = f"llvm.masked.load.v{HEIGHT}f64.p0"
         return _call(builder, name, _VECTOR, *_locate(context, builder, *args), _VECTOR(None))
 
-    return _STRIP(_MATRIX, types.intp, types.intp), generate
+    return _STRIP(MATRIX, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -111,7 +111,7 @@ def store(typing: Any, A: Any, i: Any, j: Any, strip: Any) -> Any:
         _call(builder, name, ir.VoidType(), args[3], *_locate(context, builder, *args[:3]))
         return context.get_dummy_value()
 
-    return types.none(_MATRIX, types.intp, types.intp, _STRIP), generate
+    return types.none(MATRIX, types.intp, types.intp, _STRIP), generate
 
 
 @intrinsic

@@ -49,12 +49,21 @@ def test_lattices_match_their_spectrum_on_any_number_of_threads(shape, threads, 
         assert_close(f.solve(Q @ X), X)
 
 
-def test_wide_fronts_with_rows_below_agree_with_dense_algebra():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("shared", [True, False])
+def test_wide_fronts_with_rows_below_agree_with_dense_algebra(shared, monkeypatch):
+    monkeypatch.setattr(_schedule, "_WIDE", 1e7 if shared else np.inf)
+    monkeypatch.setattr(
+        _schedule, "_assign_lanes", lambda _, cost, __: np.full(cost.size, -1, "i4")
+    )
     block = np.repeat([0, 1, 2], [430, 420, 410])
-    A = rng.normal(size=(1260, 1260)) * (block[:, None] + block != 1)
+    A = np.random.default_rng(0).normal(size=(1260, 1260)) * (block[:, None] + block != 1)
     Q = sp.csr_array(A + A.T + 120 * np.eye(1260))
-    assert_agrees_with_dense(Factor(Q, ordering="natural", backend="native"), Q)
+    f = Factor(Q, ordering="natural", backend="native")
+    assert bool(f._analysis.engine.plan().schedule.wide) == shared
+    assert_agrees_with_dense(f, Q)
+    Q[420, 421] = Q[421, 420] = 500
+    with pytest.raises(NotPositiveDefiniteError, match="node 421"):
+        f.refactor(Q)
 
 
 def test_a_forest_is_shared_between_threads(threads):

@@ -36,7 +36,8 @@ class ArealModel:
         width = 2 * n if self.bym2 else n
         self.A = csr_array(hstack([eye_array(n, width), csr_array(X)]))
         self.coefficients = csr_array(hstack([csr_array((p, width)), csr_array(to_own_units)]))
-        self.fixed = GMRF(csr_array((p, p)), null_space=np.eye(p))
+        names = ["intercept", *(f"coefficient of {name}" for name in covariates)]
+        self.fixed = GMRF(csr_array((p, p)), null_space=np.eye(p), labels=names)
         flat = models.besag(graph, scale=True).null_space
         self.sums = None if flat is None else flat.T
 

@@ -21,9 +21,12 @@ from gmrf.field._tilt import Tilt
 from gmrf.inference._existence import require_mode
 from gmrf.inference._likelihoods import Likelihood
 from gmrf.inference._observations import Observations
+from gmrf.inference._refinement import RefinableTilt
 
 TOLERANCE = 1e-9
 _MAX_STEPS = 200
+_SLOW = 10  # After so many steps it pays to refine each solve.
+_NEGLIGIBLE = 1e-10  # as a share of the prior precision of η
 _VANISHING = 1e-6  # So small a share of its usual curvature suggests that η is running away.
 _FLOOR = 0.01
 _CONVEX = 1e-8  # A curvature of the wrong sign counts for this share of its size.
@@ -111,43 +114,51 @@ def approximate(
     mode_exists: bool = False,
 ) -> Laplace:
     """Search from the predictor `at`, and from the likelihood's guess if that fails."""
-    tilt = Tilt(prior._law, prior.mean, data.A)
+    tilt = RefinableTilt(prior._law, prior.mean, data.A)
     with shared_analyses(), np.errstate(all="ignore"):
         if at is not None and at.size == data.size and not data.quadratic:
             with suppress(ValueError):
                 return _newton(prior, tilt, data, at, tolerance, mode_exists)
         try:
             return _newton(prior, tilt, data, data.guess(), tolerance, mode_exists)
-        except NotPositiveDefiniteError:
+        except NotPositiveDefiniteError as error:
             require_mode(prior, data)  # That would be the better explanation.
-            raise
+            raise NotPositiveDefiniteError(
+                f"the prior is too vague or too sharp beside these data: {error}", error.node
+            ) from None
 
 
 def _newton(
-    prior: GMRF, tilt: Tilt, data: Observations, at: Floats, tolerance: float, mode_exists: bool
+    prior: GMRF,
+    tilt: RefinableTilt,
+    data: Observations,
+    at: Floats,
+    tolerance: float,
+    mode_exists: bool,
 ) -> Laplace:
     pull: Floats | None = None  # Until it is known, `at` need not be the predictor of any field.
     guess = data.guess()
-    usual, mode_exists = data.slopes(guess)[1], mode_exists or prior.is_proper
+    usual = data.slopes(guess)[1]
+    far, precision = False, np.zeros(data.size)  # It matters only once an η is far from its data.
     least, stalls = np.inf, 0
-    for _ in range(_MAX_STEPS):
-        g, curvature = data.slopes(at)
-        if not (finite := np.isfinite(g) & np.isfinite(curvature)).all():
-            i = finite.argmin()
-            raise ValueError(
-                f"the likelihood of observation {i} has no finite derivatives at η = {at[i]:g}"
-            )
-        if not mode_exists and (np.abs(curvature) < _VANISHING * usual).any():
-            require_mode(prior, data)
-            mode_exists = True
+    for step in range(_MAX_STEPS):
+        g, curvature = _finite_slopes(data, at)
+        if not far and (np.abs(curvature) < _VANISHING * usual).any():
+            if not mode_exists:
+                require_mode(prior, data)
+            far, precision = True, _prior_precision(prior, data)
         w = _weights(curvature, g if pull is None else g - pull, at - guess)
+        # Smaller weights change nothing, but would swamp a constraint in rounding errors.
+        w = np.maximum(w, np.minimum(_NEGLIGIBLE * precision, _VANISHING * usual) * (w > 0))
+        tilt.refining |= step >= _SLOW or stalls > 0
         with holding_warnings() as held:
             field, log_integral = prior._tilted(tilt, w, g, at)
             move = data.predictor(field.mean) - at
         new_pull = g - w * move
-        error = 0.0 if data.quadratic else _misfit(data, at + move, new_pull, w)
+        error = 0.0 if data.quadratic else _misfit(data, at + move, new_pull, w, precision)
         # An error that is small and no longer falls is rounding.
-        least, stalls = min(least, error), stalls + 1 if 0.9 * least < error < 1e-2 else 0
+        stalls = stalls + 1 if 0.9 * least < error < 1e-2 else 0
+        least = min(least, error)
         if error <= tolerance or stalls == 3:
             if error > max(tolerance, 1e-4):
                 held.append((f"rounding leaves the mode uncertain by {error:.0e}", AccuracyWarning))
@@ -155,7 +166,8 @@ def _newton(
         del field  # Its factor need not share the memory with the next.
         if pull is None:
             safe = _safe_move(data, at, move, np.maximum(w, usual))
-            at, pull = at + safe, new_pull if safe is move else None
+            at = at + safe
+            pull = new_pull if safe is move else None  # A move cut short is that of no field.
         else:
             t = _step_length(data, at, move, g, pull, new_pull)
             at, pull = at + t * move, pull + t * (new_pull - pull)
@@ -164,6 +176,25 @@ def _newton(
         f"no mode was found in {_MAX_STEPS} Newton steps. The prior may be too sharp or too vague "
         "for these data to resolve; with a likelihood of your own, check its derivatives"
     )
+
+
+def _finite_slopes(data: Observations, at: Floats) -> tuple[Floats, Floats]:
+    g, curvature = data.slopes(at)
+    if not (finite := np.isfinite(g) & np.isfinite(curvature)).all():
+        i = finite.argmin()
+        raise ValueError(
+            f"the likelihood of observation {i} has no finite derivatives at η = {at[i]:g}"
+        )
+    return g, curvature
+
+
+def _prior_precision(prior: GMRF, data: Observations) -> Floats:
+    """Return 1 / Var η under a proper prior, and 0 where η is fixed or the prior does not say."""
+    if prior.is_proper:
+        with holding_warnings(), suppress(NotPositiveDefiniteError):
+            variances = prior.linear_variances(data.matrix)
+            return np.where(variances > 0, 1 / variances, 0)
+    return np.zeros(data.size)
 
 
 def _weights(curvature: Floats, gradient: Floats, distance: Floats) -> Floats:
@@ -176,10 +207,14 @@ def _weights(curvature: Floats, gradient: Floats, distance: Floats) -> Floats:
     return np.maximum(np.maximum(curvature, -_CONVEX * curvature), floor)
 
 
-def _misfit(data: Observations, eta: Floats, pull: Floats, w: Floats) -> float:
-    """Return the largest gradient left at η, in standard deviations, or change of curvature."""
+def _misfit(data: Observations, eta: Floats, pull: Floats, w: Floats, precision: Floats) -> float:
+    """Return the largest gradient left at η, in standard deviations, or change of curvature.
+
+    Both are judged against the larger of each η's curvature and its prior precision. Far from its
+    data, an η may have a curvature of 1e-100, which rounding keeps changing to no effect.
+    """
     g, curvature = data.slopes(eta)
-    size = np.maximum(w, np.abs(curvature)) + 1e-290
+    size = np.maximum(np.maximum(w, np.abs(curvature)), precision) + 1e-290
     change = np.abs(np.maximum(curvature, -_CONVEX * curvature) - w)
     misfit = np.maximum(np.abs(g - pull) / np.sqrt(size), change / size)
     return float(np.nan_to_num(misfit.max(initial=0), nan=np.inf))

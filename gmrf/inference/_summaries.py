@@ -72,8 +72,7 @@ class Posterior(ABC):
         mean, sd = marginals.moments(transform)
         columns = {p: marginals.quantile(p) for p in levels}
         if transform is not None:
-            if (transform(marginals.quantile(0.1)) > transform(marginals.quantile(0.9))).any():
-                raise ValueError("transform must be an increasing function")
+            _require_increasing(transform, marginals)
             columns = {p: transform(values) for p, values in columns.items()}
         return Summary(
             self._labels if rows is None else np.arange(rows.shape[0]),
@@ -120,3 +119,13 @@ class Posterior(ABC):
         if B is None:
             return reach > 1e-9 * reach.max()
         return abs(B @ self._null_space).sum(axis=1) > 1e-9 * (abs(B) @ (reach + reach.max()))
+
+
+def _require_increasing(transform: Transform, marginals: Marginals) -> None:
+    """Refuse a function that falls where the values lie, since it would scramble the quantiles."""
+    low, high = marginals.quantile(0.001), marginals.quantile(0.999)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.array([transform(low + t * (high - low)) for t in np.linspace(0, 1, 17)])
+        falls = np.diff(values, axis=0) < -1e-12 * np.abs(values[1:])
+    if falls.any():
+        raise ValueError("transform must be an increasing function")

@@ -1,5 +1,6 @@
 """The log posterior density of the hyperparameters, on their working scales."""
 
+import inspect
 import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -50,6 +51,7 @@ class Surface:
             raise ValueError(
                 "model must be a function of the parameters that returns (prior, likelihood)"
             )
+        _require_parameters(model, list(scales))
         self.model: Model | None = model
         self.scales, self.names = scales, list(scales)
         self.linear = np.array([not scale.finite_ends for scale in scales.values()], dtype=bool)
@@ -166,6 +168,19 @@ class Surface:
                 if isinstance(found := self.attempt(point, None), Laplace):
                     return point, found.at
             raise
+
+
+def _require_parameters(model: Model, names: list[str]) -> None:
+    try:
+        signature = inspect.signature(model, follow_wrapped=False)
+    except (TypeError, ValueError):  # Some compiled functions have none.
+        return
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise ValueError(
+            f"start names {names}, but the model takes {list(signature.parameters)}: {error}"
+        ) from None
 
 
 def describe(params: Mapping[str, float]) -> str:

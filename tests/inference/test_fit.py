@@ -238,3 +238,16 @@ def test_a_result_pickles_even_if_its_model_does_not():
 def test_bad_input_is_refused_with_its_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         fit(**{"model": walk, "start": {"tau": 1.0}, **arguments})
+
+
+@pytest.mark.parametrize("start", [{"kappa": 1.0}, {}, {"tau": 1.0, "rho": 0.5}])
+def test_a_start_must_name_the_models_parameters(start):
+    with pytest.raises(ValueError, match=r"the model takes \['tau'\]"):
+        fit(lambda tau: (models.rw1(3, tau), Poisson([1, 2, 3])), start)
+
+
+def test_a_transform_that_falls_in_a_tail_is_refused():
+    # The posterior is N(1, 1/2), so the square rises from the 10% to the 90% quantile.
+    result = fit(lambda: (models.iid(1), Gaussian([2.0], noise_var=1)), {})
+    with pytest.raises(ValueError, match="increasing"):
+        result.summary(transform=np.square)

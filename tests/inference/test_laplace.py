@@ -220,3 +220,34 @@ class Undefined(Student):
 def test_bad_input_is_refused_with_its_cause(prior, likelihood, message):
     with pytest.raises(ValueError, match=message):
         gaussian_approximation(prior, likelihood)
+
+
+def vague_problem(seed):
+    """Counts up to ten million through a random A, under a vague prior that is far from them."""
+    rng = np.random.default_rng(seed)
+    A = np.eye(12) + 30 * rng.normal(size=(12, 12)) * (rng.random((12, 12)) < 0.2)
+    y = np.round(10 ** rng.uniform(0, 7 if seed % 2 else 1, 12)) * (rng.random(12) < 0.4)
+    return (1e-3 if seed % 2 else 1e-6) * dense(models.ar(12, 0.9).precision), A, y
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_does_not_keep_the_search_from_the_mode_under_a_vague_prior(seed):
+    Q, A, y = vague_problem(seed)
+    with holding_warnings() as held:  # The factor may warn of its condition number.
+        mode = gaussian_approximation(GMRF(Q, -400.0), Poisson(y, A)).mean
+    assert not any("mode" in message for message, _ in held)
+    # The Newton decrement is the squared distance to the mode, in standard deviations.
+    mean = np.exp(A @ mode)
+    gradient = A.T @ (y - mean) - Q @ (mode + 400)
+    assert abs(gradient @ np.linalg.solve(Q + A.T @ (mean[:, None] * A), gradient)) < 1e-12
+
+
+@pytest.mark.parametrize("level", [60, 100, 500])
+def test_a_constraint_may_hold_every_node_far_from_its_data(level):
+    # There the log likelihood is straight, with slope y - trials and a curvature below 1e-23.
+    y, R = np.array([300.0, 20, 700, 5]), dense(lattice_laplacian(4))
+    prior = models.rw1(4, 2e5).constrain(np.ones(4), 4 * level)
+    posterior = gaussian_approximation(prior, Binomial(y, trials=1000))
+    cov = np.linalg.pinv(2e5 * R)
+    assert_close(posterior.mean, level + cov @ (y - 1000))
+    assert_close(posterior.marginal_variances(), np.diag(cov), 1e-8)

@@ -21,6 +21,12 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise ValueError(f"cannot write {path}: permission denied")
 
 
+def refuse_inputs(path: str, *inputs: str | None) -> None:
+    """Raise ValueError if writing to this path would destroy one of the inputs."""
+    if any(name and Path(name).resolve() == Path(path).resolve() for name in inputs):
+        raise ValueError(f"cannot write {path}: it is also an input")
+
+
 @contextmanager
 def replacing(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
     """Yield a scratch file for each path, and move them all into place if the block succeeds.

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import gmrf
-from gmrf._base.errors import warn
-from gmrf._base.files import replacing
+from gmrf._base.files import refuse_inputs, replacing
 from gmrf.cli._pictures import check_picture, save_picture
 from gmrf.imaging._denoise import NOISES, PRIORS, denoise
 from gmrf.imaging._layout import Layout
@@ -41,6 +40,8 @@ def run(args: argparse.Namespace) -> None:
     if args.plot is not None:
         check_picture(args.plot)
         outputs.append(args.plot)
+    for path in outputs:
+        refuse_inputs(path, args.image, args.mask)
     with replacing(*outputs) as scratch:
         result = denoise(
             picture.pixels,
@@ -70,9 +71,4 @@ def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
         if axis is not None and Layout.of(shape, axis) != Layout.of(shape, picture.channel_axis):
             raise ValueError("this file says where its channels are, so leave out --channel-axis")
         return picture
-    if axis is None and len(shape) == 3 and shape[-1] in (3, 4):
-        warn(
-            f"shape {shape} is read as {shape[0]} frames; for colors pass --channel-axis -1",
-            UserWarning,
-        )
     return replace(picture, channel_axis=Layout.of(shape, axis).channel_axis)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gmrf._base.types import Bools, Floats
 from gmrf.cli._smooth_ids import listed, match_rows
+from gmrf.cli._smooth_numbers import read_numbers
 from gmrf.graph._labels import Labels
 from gmrf.graph._table import Table, parse_table
 from gmrf.graph._text import read_text, shown
@@ -51,14 +52,14 @@ def read_data(args: argparse.Namespace, labels: Labels) -> Data:
     key, y_name = _id_and_y(args, table, spare)
 
     nodes = match_rows(table, key, labels, args.skip_unmatched)
-    y = table.numbers(y_name)
+    y = read_numbers(table, y_name)
     seen = ~np.isnan(y) & (nodes >= 0)
     if not seen.any():
         raise table.file.error(None, f"column {shown(y_name)} holds no observations")
     counted = y_name.casefold() in _COUNTS or ((y >= 0) & (np.floor(y) == y))[seen].all()
     likelihood = likelihood or ("poisson" if counted else "gaussian")
-    size = None if size_name is None else table.numbers(size_name)
-    covariates = {name: table.numbers(name) for name in args.covariate}
+    size = None if size_name is None else read_numbers(table, size_name)
+    covariates = {name: read_numbers(table, name) for name in args.covariate}
 
     def require(good: Bools, name: str, rule: str) -> None:
         if (bad := seen & ~good).any():
@@ -73,6 +74,9 @@ def read_data(args: argparse.Namespace, labels: Labels) -> Data:
         require(np.isfinite(values), name, "must be a number, since the row has an observation")
     if likelihood != "gaussian":
         require(y >= 0, y_name, "must be a count. Leave the cell empty if it is missing")
+        if not y[seen].any():
+            cause = f"every count in column {shown(y_name)} is 0, so there is no rate to estimate"
+            raise table.file.error(None, cause)
     if size is not None and size_name is not None:
         empty = (size == 0) & (y == 0) & (likelihood != "gaussian")
         require(np.isfinite(size) & ((size > 0) | empty), size_name, "must be a positive number")

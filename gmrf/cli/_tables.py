@@ -4,11 +4,10 @@ import argparse
 import io
 import sys
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
-from gmrf._base.files import check_writable, replacing
+from gmrf._base.files import check_writable, refuse_inputs, replacing
 from gmrf._base.types import Floats
 from gmrf.graph._labels import Labels
 from gmrf.graph._table import quoted_cell
@@ -34,8 +33,7 @@ def check_output(path: str | None, *inputs: str | None) -> None:
         return
     if not path.lower().endswith(_SUFFIXES):
         raise ValueError(f"cannot write {path}: its name must end in {' or '.join(_SUFFIXES)}")
-    if any(name and Path(name).resolve() == Path(path).resolve() for name in inputs):
-        raise ValueError(f"cannot write {path}: it is also an input")
+    refuse_inputs(path, *inputs)
     check_writable(path)
 
 

@@ -1,5 +1,6 @@
 """The public `denoise`: check the arguments, and treat each channel on its own."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmrf._base.checks import floats, one_of, positive, scalar
-from gmrf._base.errors import NotPositiveDefiniteError
+from gmrf._base.errors import NotPositiveDefiniteError, warn
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Bools, Floats
 from gmrf.factor._sharing import shared_analyses
@@ -39,7 +40,8 @@ class Denoised:
     params : dict
         The values of ``noise_sd``, ``tau``, ``coupling`` and ``delta`` that apply to the model,
         whether given or estimated. With a channel axis, the first three have one entry to a
-        channel. ``denoise(image, ..., **params)`` repeats the result without the search.
+        channel. ``denoise(image, ..., **params)`` repeats the result without the search, unless
+        a channel is constant, which gives a ``noise_sd`` of 0.
     """
 
     mean: Floats
@@ -129,6 +131,12 @@ def denoise(
     method = NOISES[one_of(noise, NOISES, "noise")]
     pixels = _real_array(image)
     layout = Layout.of(pixels.shape, channel_axis)
+    if layout.looks_like_colors:
+        warn(
+            f"shape {layout.shape} is read as {len(pixels)} frames; for colors pass "
+            "channel_axis=-1 (--channel-axis -1)",
+            UserWarning,
+        )
     require_memory(
         8 * pixels.size * (2 + 12 / layout.channels), "denoising this image", "cut it into parts"
     )
@@ -151,12 +159,11 @@ def denoise(
     with showing_progress(progress), sharing(), _in_terms_of_images():
         for c in steps(range(layout.channels), "channel"):
             y = layout.split(pixels)[c].astype(float, order="C")
-            layout.split(mean)[c], layout.split(sd)[c], params = method(
-                y, observed[c] & ~np.isnan(y), models[c]
-            )
+            seen = observed[c] & ~np.isnan(y)
+            layout.split(mean)[c], layout.split(sd)[c], params = method(y, seen, models[c])
             found.append(params)
-    names = ["noise_sd"] * (not counts) + ["tau"] + ["coupling"] * layout.is_stack
-    values = {name: layout.join([params[name] for params in found]) for name in names}
+    applies = {"noise_sd": not counts, "tau": True, "coupling": layout.is_stack}
+    values = {name: layout.join([p[name] for p in found]) for name in applies if applies[name]}
     return Denoised(mean, sd, values | ({"delta": delta} if prior == "car" else {}))
 
 
@@ -173,6 +180,13 @@ def _in_terms_of_images() -> Iterator[None]:
 
 def _real_array(image: ArrayLike) -> np.ndarray:
     """Return an array of numbers as it is, since a float64 copy of a photograph is large."""
+    if isinstance(image, str | os.PathLike):
+        raise ValueError(
+            "image must be an array, not a file's name: read it with imageio.v3.imread, or run "
+            "the command `gmrf denoise`"
+        )
+    if getattr(image, "mode", None) in ("P", "PA"):  # Pillow would give the palette's indices.
+        raise ValueError("this image has a palette: pass image.convert('RGB') and channel_axis=-1")
     if isinstance(image, np.ndarray) and image.dtype.kind in "biuf" and not np.ma.isMA(image):
         return np.asarray(image)
     return floats(image, "image", allow_nan=True)

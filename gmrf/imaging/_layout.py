@@ -52,6 +52,12 @@ class Layout:
         """Whether there is an axis of frames."""
         return len(self.lattice) == 3
 
+    @property
+    def looks_like_colors(self) -> bool:
+        """Whether this stack is more likely one image with its channels last."""
+        unmarked = self.is_stack and self.channel_axis is None
+        return unmarked and self.shape[2] in (1, 3, 4) and min(self.shape[:2]) > 10
+
     def split(self, array: np.ndarray) -> np.ndarray:
         """Return a view with four axes of an array of this shape."""
         array = (

@@ -15,6 +15,7 @@ from gmrf.imaging._picture import Picture, assemble, check_size
 from gmrf.imaging._read_tiff import read_tiff
 
 _ORIENTATION = 0x0112  # the EXIF tag
+_PNG_DEPTH = 24  # the byte of the header that holds the bits to a sample
 
 
 def read_picture(path: str | os.PathLike[str]) -> Picture:
@@ -82,20 +83,24 @@ def _read_npy(path: Path) -> Picture:
 
 
 def _read_png(path: Path) -> Picture:
+    import imagecodecs  # Pillow would cut 16-bit color to 8 bits.
     from PIL.PngImagePlugin import PngImageFile
 
     # Opening by class leaves the limit on size to `check_size`.
     with PngImageFile(path) as image:
         count = getattr(image, "n_frames", 1)
         check_size(count, image.height, image.width, len(image.getbands()))
+        content = path.read_bytes()
         if count == 1:
-            import imagecodecs  # Pillow would cut 16-bit color to 8 bits.
-
-            frames = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))[None]
+            frames = np.atleast_3d(imagecodecs.png_decode(content))[None]
+        elif content[_PNG_DEPTH] == 16:
+            frames = imagecodecs.apng_decode(content).reshape(count, image.height, image.width, -1)
         else:
             alpha = "A" * image.has_transparency_data
             mode = {"1": "L", "L": "L", "LA": "L"}.get(image.mode, "RGB") + alpha
             frames = np.stack([_frame(image, k, mode) for k in range(count)])
+        if count > 1 and image.default_image:  # a still for viewers that do not animate
+            frames = frames[1:]
         turn = image.getexif().get(_ORIENTATION)
         return assemble(frames, frames.shape[-1] in (2, 4), turn, image.info.get("icc_profile"))
 
@@ -112,7 +117,7 @@ def _read_jpeg(path: Path) -> Picture:
 
 def _frame(image: Any, index: int, mode: str) -> np.ndarray:
     image.seek(index)
-    return np.atleast_3d(np.array(image if image.mode == "I;16" else image.convert(mode)))
+    return np.atleast_3d(np.array(image.convert(mode)))
 
 
 _READERS: dict[bytes, Callable[[Path], Picture]] = {

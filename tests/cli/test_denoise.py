@@ -57,6 +57,8 @@ def test_an_array_keeps_its_axes_and_takes_given_parameters():
 def test_an_array_that_looks_like_colors_gets_a_hint(capsys):
     np.save("in.npy", RGBA)
     assert run("in.npy -o out.npy") == 0
+    assert "--channel-axis -1" in capsys.readouterr().err
+    assert run("in.npy -o out.png") == 1
     assert "pass --channel-axis -1" in capsys.readouterr().err
 
 
@@ -77,6 +79,9 @@ def test_a_photograph_taken_on_its_side_comes_out_upright():
         ("in.png -o new.gif", "must end in .png"),
         ("in.png -o old.png --sd nowhere/sd.png", "folder does not exist"),
         ("in.png -o old.png --sd old.png", "two different outputs"),
+        ("in.png -o in.png", "also an input"),
+        ("in.png -o old.png --sd ./in.png", "also an input"),
+        ("in.png -o stack.npy --mask stack.npy", "also an input"),
         ("in.png -o old.png --mask stack.npy", "mask must have shape"),
         ("in.png -o old.png --tau -1", "tau must be positive"),
         ("in.png -o old.png --channel-axis 0", "leave out --channel-axis"),

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import tqdm
+from PIL import Image
 
 from gmrf import AccuracyWarning, denoise
 from tests.helpers import assert_close
@@ -137,7 +138,7 @@ def test_a_lost_frame_is_filled_in_from_its_neighbors(prior):
         (np.ones((4, 4, 3)), {"channel_axis": 1.5}, "must be an integer"),
         (np.ones((0, 4)), {}, "empty"),
         (np.ones((2, 2), complex), {}, "real numbers"),
-        ("photo.png", {}, "real numbers"),
+        ("photo.png", {}, "imread"),
         ([[1, 2], [3]], {}, "real numbers"),
         (np.array([[1, 2], [np.inf, 3]]), {}, r"pixel \(1, 0\) is inf"),
         (np.full((2, 2), np.nan), {}, "no pixel is observed"),
@@ -188,3 +189,13 @@ def test_long_work_shows_progress_on_a_terminal_unless_turned_off(monkeypatch, p
     denoise(noisy(2, 5, 5), prior="edges", channel_axis=0, progress=progress)
     for stage in ("channel 1/2, marginal likelihood", "channel 2/2, reweighting 3/4"):
         assert (stage in screen.getvalue()) == progress
+
+
+def test_a_palettes_indices_are_not_taken_for_grey():
+    with pytest.raises(ValueError, match="convert"):
+        denoise(Image.new("P", (5, 5)))
+
+
+def test_colors_with_no_channel_axis_get_a_hint():
+    with pytest.warns(UserWarning, match="channel_axis=-1"):
+        denoise(noisy(12, 16, 3))

@@ -2,6 +2,7 @@ import struct
 import zlib
 from contextlib import suppress
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -148,6 +149,18 @@ def test_several_frames_are_a_stack(tmp_path, name):
     first, *rest = map(Image.fromarray, BYTES[..., :3])
     first.save(tmp_path / name, save_all=True, append_images=rest)
     assert_holds(tmp_path / name, BYTES[..., :3])
+
+
+@pytest.mark.parametrize("frames", [DEEP[..., 0], DEEP[..., :2], DEEP[..., :3], DEEP])
+def test_an_animated_png_keeps_16_bits(tmp_path, frames):
+    (tmp_path / "a.png").write_bytes(imagecodecs.apng_encode(np.ascontiguousarray(frames)))
+    assert_holds(tmp_path / "a.png", frames)
+
+
+def test_the_still_of_an_animated_png_is_not_a_frame(tmp_path):
+    still, *rest = map(Image.fromarray, BYTES[..., :3])
+    still.save(tmp_path / "a.png", save_all=True, append_images=rest, default_image=True)
+    assert_holds(tmp_path / "a.png", BYTES[1:, ..., :3])
 
 
 def test_the_content_decides_the_format(tmp_path):

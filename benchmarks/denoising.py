@@ -1,7 +1,7 @@
 """Measure `gmrf.denoise`: quality beside scikit-image, the error of tiles, and time and memory.
 
 Run it as ``python benchmarks/denoising.py``. With ``--large`` it adds the 12-megapixel cases that
-need a factorization of every tile, which take minutes.
+need tiles, which take minutes.
 """
 
 import resource
@@ -12,6 +12,7 @@ from multiprocessing import get_context
 from unittest.mock import patch
 
 import numpy as np
+from report import print_table
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
@@ -21,18 +22,6 @@ from gmrf.imaging import _posterior
 PHOTOGRAPHS = "camera brick cell clock coins grass gravel microaneurysms moon page text".split()  # noqa: SIM905
 NOISE_LEVELS = (0.05, 0.1, 0.2)
 SMALL, LARGE = (512, 512), (3000, 4000)
-
-
-def row(*cells: object) -> None:
-    """Print one line of a Markdown table."""
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def head(*cells: str) -> None:
-    """Begin a Markdown table."""
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def psnr(estimate: np.ndarray, truth: np.ndarray) -> float:
@@ -61,20 +50,21 @@ def mask(kind: str, shape: tuple[int, int]) -> np.ndarray:
 
 def quality() -> None:
     """Compare with total variation at its default weight."""
-    head("Photograph", *(f"sd {sd}: smooth / edges / TV" for sd in NOISE_LEVELS))
+    rows = []
     for name in PHOTOGRAPHS:
         truth, cells = getattr(data, name)() / 255, []
         for y in (noisy(truth, sd) for sd in NOISE_LEVELS):
             means = [gmrf.denoise(y, prior=prior).mean for prior in ("smooth", "edges")]
             scores = [psnr(mean, truth) for mean in (*means, denoise_tv_chambolle(y))]
             cells.append(" / ".join(f"{score:.2f}" for score in scores))
-        row(name, *cells)
+        rows.append([name, *cells])
+    header = ["Photograph", *(f"sd {sd}: smooth / edges / TV" for sd in NOISE_LEVELS)]
+    print_table("Quality", header, rows)
 
 
 def tiles() -> None:
     """Compare tiles with one factor, on an image just past the size at which tiles take over."""
-    head("Mask", "Mean, observed", "Mean, missing", "sd, observed", "sd, missing")
-    y = noisy(camera((1040, 1040)))
+    y, rows = noisy(camera((1040, 1040))), []
     for kind in ("30 % missing", "large hole"):
         seen = mask(kind, y.shape)
         tiled = gmrf.denoise(y, mask=seen, noise_sd=0.1, tau=150)
@@ -82,36 +72,46 @@ def tiles() -> None:
             exact = gmrf.denoise(y, mask=seen, noise_sd=0.1, tau=150)
         errors = np.abs([tiled.mean - exact.mean, tiled.sd - exact.sd]) / exact.sd
         assert errors.max() < 0.5, "the tiles disagree with the factor"
-        row(kind, *(f"{error[part].max():.0e}" for error in errors for part in (seen, ~seen)))
+        rows.append([kind, *(f"{e[part].max():.0e}" for e in errors for part in (seen, ~seen))])
+    header = ["Mask", "Mean, observed", "Mean, missing", "sd, observed", "sd, missing"]
+    print_table("Tiles", header, rows)
 
 
 def measure(shape: tuple[int, int], channels: int, kind: str, prior: str) -> list[str]:
     """Return the seconds for one case, and the peak memory of the process with its input."""
-    gmrf.denoise(
-        noisy(camera(SMALL))[:300, :300], mask=np.tri(300), noise_sd=0.1, tau=1
-    )  # compiles
+    corner = noisy(camera(SMALL))[:300, :300]
+    gmrf.denoise(corner, prior=prior, mask=np.tri(300), noise_sd=0.1, tau=1)  # compiles
     y, seen = noisy(np.dstack([camera(shape)] * channels)), mask(kind, shape)
-    start = time.perf_counter()
+    wall, cpu = time.perf_counter(), time.process_time()
     gmrf.denoise(y, prior=prior, mask=seen, channel_axis=-1, progress=False)
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    return [f"{seconds:.1f}", f"{peak / 1e9:.1f}"]
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    return [f"{wall:.1f}", f"{cpu:.1f}", f"{peak / 1e9:.1f}"]
 
 
 def speed(large: bool) -> None:
     """Run each case in a new process, parameter search included."""
-    head("Pixels", "Channels", "Mask", "Prior", "Seconds", "Peak GB")
     cases = [
         (SMALL, 1, "complete", "smooth"),
         (SMALL, 1, "30 % missing", "smooth"),
         (SMALL, 1, "complete", "edges"),
         (LARGE, 3, "complete", "smooth"),
-        (LARGE, 3, "small hole", "smooth"),
     ]
-    cases += [(LARGE, 1, "30 % missing", "smooth"), (LARGE, 1, "complete", "edges")] * large
+    if large:
+        cases += [
+            (LARGE, 3, "small hole", "smooth"),
+            (LARGE, 1, "30 % missing", "smooth"),
+            (LARGE, 1, "complete", "edges"),
+        ]
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for shape, *rest in cases:
-            row("{} × {}".format(*shape), *rest, *pool.submit(measure, shape, *rest).result())
+        rows = [
+            ["{} × {}".format(*shape), *rest, *pool.submit(measure, shape, *rest).result()]
+            for shape, *rest in cases
+        ]
+    header = ["Pixels", "Channels", "Mask", "Prior", "Wall (s)", "CPU (s)", "Peak GB"]
+    print_table("Speed", header, rows)
 
 
 if __name__ == "__main__":

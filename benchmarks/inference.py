@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from report import print_table
 
 import gmrf
 from gmrf import inference, models
@@ -34,12 +35,6 @@ for (run in list(function() gam(f, poisson, d, method = "REML"),
       log(fitted(m) / d$expected), "\\n")
 }
 """
-
-
-def markdown(header: list[str], rows: list[list[object]]) -> None:
-    """Print a table."""
-    lines = [header, ["---"] * len(header), *rows]
-    print(*(f"| {' | '.join(map(str, line))} |" for line in lines), "", sep="\n", flush=True)
 
 
 def germany() -> tuple[gmrf.Graph, np.ndarray, np.ndarray]:
@@ -75,7 +70,8 @@ def beside_mgcv() -> None:
         assert gap < tolerance, f"{name} differs by {gap}"
         ratio = f"{seconds / wall:.0f}, {busy / cpu:.0f}"
         rows.append([name, f"{seconds:.2f}", f"{busy:.2f}", ratio, f"{tau:.3f}", f"{gap:.0e}"])
-    markdown(["Germany", "Wall (s)", "CPU (s)", "Ratios", "tau", "Largest gap in log risk"], rows)
+    header = ["Germany", "Wall (s)", "CPU (s)", "Ratios", "tau", "Largest gap in log risk"]
+    print_table("Beside mgcv", header, rows)
 
 
 def large_lattice(side: int = 500, tau: float = 10.0) -> None:
@@ -91,7 +87,7 @@ def large_lattice(side: int = 500, tau: float = 10.0) -> None:
     header = ["Lattice", "Wall (s)", "CPU (s)", "Peak memory (GB)", f"tau (truly {tau:g})"]
     row = [f"{side} × {side}", f"{wall:.1f}", f"{cpu:.1f}", f"{memory:.2f}"]
     row += [f"{result.params['tau']:.2f}", f"{covered:.1%}"]
-    markdown([*header, "95% intervals that hold the truth"], [row])
+    print_table("A large lattice", [*header, "95% intervals that hold the truth"], [row])
 
 
 def grid_beside_mcmc(share: float) -> list[list[object]]:
@@ -133,7 +129,7 @@ def grid_beside_mcmc(share: float) -> list[list[object]]:
 def grid_errors() -> None:
     """Print those errors for the published counts, and for a twentieth of them."""
     header = ["Median count", "Method", "Mean", "sd", "2.5%", "97.5%", "tau (95% interval)"]
-    markdown(header, grid_beside_mcmc(1.0) + grid_beside_mcmc(0.05))
+    print_table("The grid beside MCMC", header, grid_beside_mcmc(1.0) + grid_beside_mcmc(0.05))
 
 
 PARTS = {"mgcv": beside_mgcv, "lattice": large_lattice, "grid": grid_errors}

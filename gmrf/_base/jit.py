@@ -63,7 +63,7 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 # In a kernel, prefetch(vector, i) starts to load vector[i] into the cache. Any i is harmless.
-prefetch: Callable[[Any, Any], None] = _prefetch
+prefetch = cast(Callable[[Any, Any], None], _prefetch)
 
 
 class _CompileNotice(event.Listener):

@@ -75,6 +75,7 @@ class Covariance(ABC):
             yield these, self._packed(G[these], Groups.of(of_row[these], count), of_node)
 
     def _packed(self, G: csr_array, rows: Groups, of_node: Ints) -> Matrix:
+        """Return Σ G' from one solve for each slot, which holds a row from every group."""
         slots = np.arange(rows.sizes.max())
         X = np.zeros((self.n, slots.size))
         X[G.indices, rows.slot[entry_rows(G)]] = G.data
@@ -126,6 +127,7 @@ class Correction(Covariance):
         return self.parent.quadratic(X) + noise
 
     def variances(self, B: csr_array | None) -> tuple[Floats, Floats]:
+        # Σ - gain V' - V gain' + gain S gain', where V = Σ G' and S = G V + mix mix'.
         variances, size = self.parent.variances(B)
         gain = self.gain if B is None else B @ self.gain
         for rows, V in self.parent.cross(self.G, batched=True):

@@ -469,14 +469,16 @@ class GMRF:
     def __repr__(self) -> str:
         plane, flat = self._law.plane, self._law.flat.dimension
         rows = plane.n - plane.fixed.size - plane.dimension
-        facts = [
-            _counted(plane.n, "node"),
-            f"{plane.fixed.size:,} fixed" * bool(plane.fixed.size),
-            _counted(rows, "constraint") * bool(rows),
-            "observed" * (self._evidence is not None),
-            f"improper with {_counted(flat, 'flat direction')}" * bool(flat),
-        ]
-        return f"<GMRF: {', '.join(filter(None, facts))}>"
+        facts = [_counted(plane.n, "node")]
+        if plane.fixed.size:
+            facts.append(f"{plane.fixed.size:,} fixed")
+        if rows:
+            facts.append(_counted(rows, "constraint"))
+        if self._evidence is not None:
+            facts.append("observed")
+        if flat:
+            facts.append(f"improper with {_counted(flat, 'flat direction')}")
+        return f"<GMRF: {', '.join(facts)}>"
 
     # For the models and for inference, without checks.
 
@@ -497,9 +499,6 @@ class GMRF:
 
     def _log_density(self, v: Floats) -> float:
         return self._law.log_constant - 0.5 * self._quadratic(v)
-
-    def _nearest(self, v: Floats) -> Floats:
-        return self._law.plane.nearest(v)
 
 
 def _counted(count: int, noun: str) -> str:

@@ -52,10 +52,10 @@ def observations(y: ArrayLike, A: MatrixLike | None, noise_var: MatrixLike, n: i
         variances = vector(noise, m, "noise_var", allow_nan=True)
         wrong = seen & ~(variances >= np.finfo(float).tiny)
         if wrong.any():
+            where = f" at index {wrong.argmax()}" if noise.ndim else ""
             raise ValueError(
-                f"noise_var must be positive, but is {variances[wrong.argmax()]:g}"
-                f"{f' at index {wrong.argmax()}' * noise.ndim}; for exact values use condition "
-                "or constrain"
+                f"noise_var must be positive, but is {variances[wrong.argmax()]:g}{where}; "
+                "for exact values use condition or constrain"
             )
         log_det = float(np.log(variances[seen]).sum())
         return Observations(values, rows, 1 / variances[seen], log_constant - 0.5 * log_det)

@@ -10,12 +10,7 @@ from gmrf.field._core import Core
 from gmrf.field._design import Design
 from gmrf.field._flat import Flat
 from gmrf.field._law import Frame, Law
-from gmrf.field._sparse import (
-    entry_rows,
-    nonzeros,
-    scaled_rows,
-    stacked,
-)
+from gmrf.field._sparse import entry_rows, nonzeros, scaled_rows, stacked
 from gmrf.field._squares import Squares
 
 
@@ -46,9 +41,9 @@ class Tilt:
             return flat, frame
         if last is None or not np.array_equal(active, last[0]):
             rows = self.design.rows
-            left = flat.unseen_by(
-                rows if active.all() else nonzeros(rows, active[entry_rows(rows)])
-            )
+            if not active.all():
+                rows = nonzeros(rows, active[entry_rows(rows)])
+            left = flat.unseen_by(rows)
             self.last = last = active, left, frame if left is flat else Frame.of(frame.plane, left)
         return last[1:]
 
@@ -90,10 +85,11 @@ class Tilt:
         force, pull = w * gap, None
         if law.soft is not None:
             new = self.design.dense_rows[w[self.design.dense_rows] > 0]
-            force[new], pull = 0, np.zeros((law.soft.shape[0], 1))
-            pull[len(pull) - new.size :, 0] = np.sqrt(w[new]) * gap[new]
+            force[new] = 0  # Soft rows act through `pull`: first the prior's, and then the new.
+            earlier = np.zeros(law.soft.shape[0] - new.size)
             if shift is not None and self.prior.soft is not None:
-                pull[: len(pull) - new.size, 0] = -(self.prior.soft @ shift)
+                earlier = -(self.prior.soft @ shift)
+            pull = np.append(earlier, np.sqrt(w[new]) * gap[new])[:, None]
         gradient = (self.design.transposed @ (g + force))[:, None]
         if shift is not None:
             gradient -= self.prior.core.times(shift[:, None])
@@ -102,9 +98,7 @@ class Tilt:
     def _check_bounded(self, flat: Flat, g: Floats) -> None:
         if not g.any():
             return
-        slope, size = (
-            flat.N @ (self.design.transposed @ g),
-            abs(flat.N) @ (abs(self.design.transposed) @ abs(g)),
-        )
+        slope = flat.N @ (self.design.transposed @ g)
+        size = abs(flat.N) @ (abs(self.design.transposed) @ abs(g))
         if (np.abs(slope) > 1e-9 * size).any():
             raise ValueError("there is no mode: the density grows for ever along a flat direction")

@@ -20,8 +20,8 @@ def variances_of(law: Law, B: csr_array | None) -> Floats:
     if B is not None and B.shape[0] <= _FEW:
         return covariance.quadratic_of_rows(B)
     variances, size = covariance.variances(B)
-    # Rotations are used where the terms themselves have fewer digits.
-    share = 100 * _DOUBTFUL if law.factorized.inverse.rotated else _DOUBTFUL
+    # Where rotations are needed the terms have only nine or ten digits, and six must be left.
+    share = 1000 * _DOUBTFUL if law.factorized.inverse.rotated else _DOUBTFUL
     doubtful = np.flatnonzero(variances < share * size)
     if not doubtful.size:
         return variances

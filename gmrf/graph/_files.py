@@ -3,9 +3,7 @@
 import os
 from types import ModuleType
 
-from scipy.sparse import csr_array
-
-from gmrf._base.checks import one_of
+from gmrf._base.checks import one_of, type_name
 from gmrf._base.errors import GraphFormatError
 from gmrf.graph import _bugs, _edge_list, _gal, _gwt, _inla, _matrix_market
 from gmrf.graph._detect import SUFFIXES, format_by_suffix, formats_by_content
@@ -69,11 +67,6 @@ def parse_graph(file: TextFile, format: str | None, symmetrize: bool) -> Graph:
     return Graph._adopt(pattern, labels)
 
 
-def read_matrix(path: str | os.PathLike[str]) -> csr_array:
-    """Read the values of a square Matrix Market file."""
-    return _matrix_market.parse_matrix(read_text(path))[0]
-
-
 def write_graph(g: Graph, path: str | os.PathLike[str], *, format: str | None = None) -> None:
     """Write a graph, with its labels and islands. A failure leaves any earlier file as it was.
 
@@ -92,7 +85,7 @@ def write_graph(g: Graph, path: str | os.PathLike[str], *, format: str | None = 
         If the format cannot hold a label, as GAL and GWT cannot hold one with a space.
     """
     if not isinstance(g, Graph):
-        raise ValueError(f"g must be a Graph, not {type(g).__name__}")
+        raise ValueError(f"g must be a gmrf.Graph, not {type_name(g)}")
     name = file_name(path)
     if (chosen := declared_format(name, format)) is None:
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from gmrf._base.checks import integer, node_name, positions, read_only
+from gmrf._base.checks import integer, node_name, positions, read_only, type_name
 from gmrf._base.matrices import MAX_NODES, sparse_matrix
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Ints, MatrixLike, Nodes, Pattern, pattern_of
@@ -160,7 +160,7 @@ class Graph:
         import networkx
 
         if not isinstance(G, networkx.Graph):
-            raise ValueError(f"G must be a networkx graph, not {type(G).__name__}")
+            raise ValueError(f"G must be a networkx graph, not {type_name(G)}")
         lists = dict(G.adjacency())
         return cls._from_neighbors(list(G), [lists[node] for node in G], symmetrize)
 
@@ -177,7 +177,7 @@ class Graph:
         """
         ids = getattr(w, "unique_ids", getattr(w, "id_order", None))
         if ids is None or not hasattr(w, "neighbors"):
-            raise ValueError(f"w must be a libpysal W or Graph, not {type(w).__name__}")
+            raise ValueError(f"w must be a libpysal W or Graph, not {type_name(w)}")
         ids, lists = list(ids), w.neighbors
         return cls._from_neighbors(ids, [lists[node] for node in ids], symmetrize)
 

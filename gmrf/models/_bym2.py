@@ -59,10 +59,8 @@ def bym2(
     """
     neighbors, rho, tau = neighbors_of(g, weights), scalar(rho, "rho"), positive(tau, "tau")
     if not 0 <= rho < 1:
-        raise ValueError(
-            f"rho must satisfy 0 <= rho < 1, not {rho:.15g}"
-            + "; rho = 1 is models.besag(g, tau, scale=True)" * (rho == 1)
-        )
+        hint = "; rho = 1 is models.besag(g, tau, scale=True)" if rho == 1 else ""
+        raise ValueError(f"rho must satisfy 0 <= rho < 1, not {rho:.15g}{hint}")
     terms, levels, sums, labels = _parts(neighbors)
     Q = terms.combine(tau / (1 - rho), -math.sqrt(rho * tau) / (1 - rho), rho / (1 - rho), 1)
     # Raising u by 1 in a component raises b by √(rho / tau), and leaves v as it is.

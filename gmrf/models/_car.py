@@ -51,12 +51,11 @@ def car(
     neighbors, tau = neighbors_of(g, weights), positive(tau, "tau")
     if count := neighbors.islands.sum():
         first = int(neighbors.islands.argmax())
+        others = f" (one of {count:,})" if count > 1 else ""
+        lacking = "neighbor" if weights is None else "neighbor of positive weight"
         raise NotPositiveDefiniteError(
-            f"{node_name(first, neighbors.labels)} is an island"
-            + f" (one of {count:,})" * bool(count > 1)
-            + ": with no neighbor"
-            + " of positive weight" * (weights is not None)
-            + ", its precision in a CAR is zero. Give it a neighbor, drop it with g.subgraph, or "
+            f"{node_name(first, neighbors.labels)} is an island{others}: with no {lacking}, its "
+            "precision in a CAR is zero. Give it a neighbor, drop it with g.subgraph, or "
             "use models.leroux or models.besag(g, scale=True), which allow islands",
             first,
         )

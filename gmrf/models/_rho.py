@@ -29,9 +29,9 @@ def autoregression_rho(value: Any, neighbors: Neighbors, at_one: str) -> float:
             factorize(Q)
             return rho
     lower = "-1" if bipartite else f"about {1 / _least_eigenvalue(neighbors):.4g}"
+    hint = f"; {at_one}" if rho == 1 else ""
     raise ValueError(
-        f"on this graph rho must lie strictly between {lower} and 1, not {rho:.15g}"
-        + f"; {at_one}" * (rho == 1)
+        f"on this graph rho must lie strictly between {lower} and 1, not {rho:.15g}{hint}"
     )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmrf._base.checks import floats
+from gmrf._base.checks import floats, type_name
 from gmrf._base.types import Floats
 from gmrf.graph import Graph
 from gmrf.plot._axes import BLUE, GREY, INK, add_colorbar, as_map, coloring, node_values, one_axes
@@ -55,7 +55,7 @@ def graph(
     >>> ax = plot.graph(Graph.lattice((4, 6)))
     """
     if not isinstance(g, Graph):
-        raise ValueError(f"g must be a gmrf.Graph, such as x.graph, not a {type(g).__name__}")
+        raise ValueError(f"g must be a gmrf.Graph, such as x.graph, not {type_name(g)}")
     n = g.n_nodes
     colors = None if values is None else node_values(values, n, "node")
     given = None if positions is None else _checked_positions(g, positions)

@@ -4,10 +4,15 @@ import scipy.io
 import scipy.sparse as sp
 
 from gmrf import GraphFormatError
-from gmrf.graph._files import read_matrix
+from gmrf.graph._matrix_market import parse_matrix
+from gmrf.graph._text import read_text
 from tests.helpers import assert_close, random_precision
 
 BANNER = "%%MatrixMarket matrix coordinate "
+
+
+def read_matrix(path):
+    return parse_matrix(read_text(path))[0]
 
 
 @pytest.mark.parametrize("form", [sp.coo_matrix, sp.csr_array.toarray])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gmrf import GraphFormatError, read_graph, write_graph
-from gmrf.graph._files import read_matrix
 from tests.graph.samples import SUFFIXES
+from tests.graph.test_matrices import read_matrix
 
 COUNTS = {
     "germany.graph": (544, 1416),

@@ -100,6 +100,12 @@ def test_a_refusal_leaves_the_old_file_and_no_other(tmp_path):
         write_graph(Graph.from_edges(1, [], labels=["New York"]), tmp_path / "g.gal")
     with pytest.raises(ValueError, match="does not tell the format"):
         write_graph(GRAPH, tmp_path / "g.txt")
-    with pytest.raises(ValueError, match="must be a Graph"):
+    with pytest.raises(ValueError, match=r"must be a gmrf\.Graph"):
         write_graph(tmp_path / "g.gal", GRAPH)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_networkx_graph_is_called_that_in_errors(tmp_path):
+    G = Graph.lattice(3).to_networkx()
+    with pytest.raises(ValueError, match=r"must be a gmrf\.Graph, not networkx\.Graph"):
+        write_graph(G, tmp_path / "g.gal")

@@ -69,7 +69,8 @@ def describe_parts(tree: Supernodes, assembly: Assembly, cut: Partition, tile: i
         children[cut.parent[index]].append(index)
         roots = members[tree.parent[members] == tree.parent[members[-1]]]
         own = spans(tree.column_start, members)
-        columns = np.append(own, np.unique(column[tree.rows[spans(tree.row_start, roots)]]))
+        border = np.unique(column[tree.rows[spans(tree.row_start, roots)]])
+        columns: Ints = np.concatenate([own, border])
         edges, blocks = np.array([0, columns.size]), 1
         if cut.tiled[index]:
             edges, blocks = block_edges(own.size, columns.size - own.size, tile)
@@ -97,7 +98,7 @@ def _locate(part: Part, places: Ints) -> tuple[Ints, Nodes]:
 
 def _deal_entries(part: Part, source: Ints, target: Ints) -> None:
     (J, j), (I, i) = (_locate(part, places) for places in np.divmod(target, part.nodes.size))
-    tile, place = I * part.blocks + J, np.diff(part.edges)[I] * j + i.astype(np.int64)
+    tile, place = I * part.blocks + J, (np.diff(part.edges)[I] * j + i).astype(np.int64)
     order = np.argsort(tile, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
         if group.size:

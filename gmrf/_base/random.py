@@ -4,6 +4,7 @@ import numpy as np
 
 from gmrf._base.threads import thread_map
 from gmrf._base.types import Floats, Seed
+from gmrf._base.ziggurat import fill_normal
 
 _STREAM = 1 << 20  # deviates to an independent stream
 
@@ -27,8 +28,7 @@ def standard_normal(rng: np.random.Generator, n: int, k: int) -> Floats:
     seeds = np.random.SeedSequence(rng.integers(1 << 32, size=4)).spawn(len(starts))
 
     def fill(i: int) -> None:
-        stream = np.random.Generator(np.random.SFC64(seeds[i]))
-        stream.standard_normal(out=z[starts[i] : starts[i] + _STREAM])
+        fill_normal(np.random.default_rng(np.random.SFC64(seeds[i])), z[starts[i] :][:_STREAM])
 
     thread_map(fill, range(len(starts)))
     return z.reshape(n, k)

@@ -12,7 +12,7 @@ from gmrf._base.memory import require_memory
 from gmrf._base.types import Ints, Nodes, Pattern
 from gmrf.factor import _cholmod
 from gmrf.factor._backend import Engine
-from gmrf.factor._band import BandEngine
+from gmrf.factor._band import NARROW, BandEngine
 from gmrf.factor._native import NativeEngine
 from gmrf.factor._supernodes import starts
 from gmrf.factor._values import Template
@@ -22,6 +22,9 @@ from gmrf.reordering._elimination import Elimination, eliminate
 BACKENDS = ("auto", "cholmod", "native", "band", "dask")
 
 _SMALL_BAND = 1 << 22  # entries of a band that is cheap however wide it is
+# The longest column of L for CHOLMOD. Below, its overhead shows; above, the copy that our solves
+# and recursions make of its factor takes gigabytes.
+_DENSE_FROM, _DENSE_TO = 1500, 10_000
 
 
 class Analysis:
@@ -42,11 +45,7 @@ class Analysis:
             if backend == "band" and isinstance(ordering, str) and ordering == "auto":
                 band = _narrowed(band)
             if backend == "band" or _is_narrow(band):
-                self.backend, self.engine, self.permutation = (
-                    "band",
-                    band,
-                    band.permutation,
-                )
+                self.backend, self.engine, self.permutation = "band", band, band.permutation
                 return
         columns = eliminate(pattern, self.permutation)
         self.backend = _supernodal_backend(columns) if backend == "auto" else backend
@@ -77,11 +76,19 @@ def _narrowed(band: BandEngine) -> BandEngine:
 
 
 def _is_narrow(band: BandEngine) -> bool:
-    return 0 < band.bandwidth <= 8
+    return 0 < band.bandwidth <= NARROW
 
 
 def _supernodal_backend(columns: Elimination) -> str:
-    return "native"
+    """Take CHOLMOD unless the benchmark shows "native" to be clearly faster on such counts.
+
+    That leaves it the patterns whose work is mostly one large dense Cholesky factorization.
+    """
+    widest = float(columns.counts.max())
+    if not _DENSE_FROM <= widest <= _DENSE_TO:
+        return "native"
+    is_dense = 2 * widest**3 / 3 >= np.square(columns.counts, dtype=float).sum()
+    return "cholmod" if is_dense and _cholmod.library() is not None else "native"
 
 
 def _dask() -> Any:

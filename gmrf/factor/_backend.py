@@ -15,6 +15,8 @@ class Triangle(Protocol):
     """A numeric factor. Solves overwrite a C-contiguous n × k array."""
 
     pivots: Floats  # the diagonal of R
+    # An estimate of trace(inv(S)), for S = Q scaled to a unit diagonal, if one came for free.
+    trace: float | None
 
     def solve(self, X: Floats) -> None:
         """X = inv(Q) X."""

@@ -1,20 +1,35 @@
 """The band backend: O(n b²) for bandwidth b, with band[i, d] holding L[i + d, i]."""
 
+from collections.abc import Sized
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csc_array
 
 from gmrf._base import blas
-from gmrf._base.jit import loop
+from gmrf._base.jit import inline, loop
 from gmrf._base.memory import require_memory
 from gmrf._base.threads import blas_threads, get_num_threads, thread_map
 from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import Breakdown
 from gmrf.factor._recycling import Recycler
 
-_WIDE = 64  # the bandwidth from which LAPACK's blocked factorization is faster
+NARROW = 8  # the bandwidth up to which the loops over a column are unrolled
+_WIDE = 64  # the bandwidth, a power of two, from which LAPACK's blocked factorization is faster
 _ROWS = 1 << 17  # rows for a thread to assemble at a time
 _PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C
+# Knuth's linear congruential generator, modulo 2^64.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 _WAY_OUT = 'try ordering="gps", which keeps the band narrow, or backend="native"'
+
+
+class Reordered(NamedTuple):
+    """Q[p][:, p], as the CSR arrays of Q with the permutation p and its inverse."""
+
+    pattern: Pattern
+    values: Floats
+    node: Nodes
+    position: Nodes
 
 
 class BandEngine:
@@ -33,24 +48,28 @@ class BandEngine:
         """Factorize the matrix with these CSR values."""
         n, b = self.permutation.size, self.bandwidth
         band, pivots = self.memory.take().reshape(n, b + 1), np.empty(n)
-        known = self.pattern, values, self.permutation, self.position, band
-        thread_map(lambda a: _assemble(*known, a, min(a + _ROWS, n)), range(0, n, _ROWS))
+        Q, trace = Reordered(self.pattern, values, self.permutation, self.position), None
         if b < _WIDE:
-            failed = _factorize(band)
+            # The compiler knows the length of a tuple, and unrolls the loops over it.
+            lags = tuple(range(b + 1)) if b <= NARROW else np.arange(b + 1)
+            failed, trace = _factorize(Q, band, lags, pivots, np.empty(_WIDE))
         else:
+            thread_map(lambda a: _assemble(Q, band, a, min(a + _ROWS, n)), range(0, n, _ROWS))
             with blas_threads(get_num_threads()):
                 failed = _factorize_blocked(band)
+            pivots[self.permutation] = band[:, 0]
         if failed >= 0:
             raise Breakdown(self.permutation[failed])
-        _diagonal(band, self.permutation, pivots)
-        return Band(self.permutation, band, pivots)
+        return Band(self.permutation, band, pivots, trace)
 
 
 class Band:
     """L as a band."""
 
-    def __init__(self, permutation: Nodes, band: Floats, pivots: Floats) -> None:
-        self.permutation, self.band, self.pivots = permutation, band, pivots
+    def __init__(
+        self, permutation: Nodes, band: Floats, pivots: Floats, trace: float | None = None
+    ) -> None:
+        self.permutation, self.band, self.pivots, self.trace = permutation, band, pivots, trace
 
     def solve(self, X: Floats) -> None:
         """X = inv(Q) X."""
@@ -72,7 +91,7 @@ class Band:
     def variances(self) -> Floats:
         """Return the diagonal of inv(Q)."""
         variances = np.empty(len(self.band))
-        _diagonal(self._invert(), self.permutation, variances)
+        variances[self.permutation] = self._invert()[:, 0]
         return variances
 
     def _invert(self) -> Floats:
@@ -99,42 +118,58 @@ def _bandwidth(pattern: Pattern, position: Nodes) -> int:
     return width
 
 
-@loop
-def _assemble(
-    Q: Pattern, values: Floats, node: Nodes, position: Nodes, band: Floats, a: int, b: int
-) -> None:
-    for i in range(a, b):
-        for d in range(band.shape[1]):
-            band[i, d] = 0.0
-        for p in range(Q.indptr[node[i]], Q.indptr[node[i] + 1]):
-            d = position[np.uint32(Q.indices[p])] - i
-            if d >= 0:
-                band[i, d] = values[p]
+@inline
+def _copy_column(Q: Reordered, band: Floats, width: int, i: int) -> None:
+    for d in range(width):
+        band[i, d] = 0.0
+    indptr, indices = Q.pattern
+    row = np.uint32(Q.node[i])
+    for p in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+        d = Q.position[np.uint32(indices[p])] - i
+        if d >= 0:
+            band[i, d] = Q.values[p]
 
 
 @loop
-def _diagonal(band: Floats, node: Nodes, diagonal: Floats) -> None:
-    for i in range(node.size):
-        diagonal[np.uint32(node[i])] = band[i, 0]
+def _assemble(Q: Reordered, band: Floats, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        _copy_column(Q, band, band.shape[1], i)
 
 
 @loop
-def _factorize(band: Floats) -> int:
-    """Overwrite Q with L, and return the first column whose pivot is not positive, or -1."""
-    n, width = band.shape
-    for i in range(n):
-        pivot, reach = band[i, 0], min(width, n - i)
+def _factorize(
+    Q: Reordered, band: Floats, lags: Sized, pivots: Floats, y: Floats
+) -> tuple[int, float]:
+    """Find L. Returns the first column whose pivot is not positive or -1, and `Triangle.trace`.
+
+    Each pivot waits for the one before, which leaves time to fetch the next column of Q, and to
+    solve L y = sqrt(diag Q) z for noise z. Then y'y = z' inv(S) z has the mean trace(inv(S)).
+    """
+    n, width = len(band), len(lags)
+    trace, noise, ring = 0.0, np.uint64(0), _WIDE - 1  # y holds just the entries in reach
+    for i in range(1 - width, n):
+        last = i + width - 1
+        if last < n:
+            _copy_column(Q, band, width, last)
+            noise = noise * _MULTIPLIER + _INCREMENT
+            y[last & ring] = np.sqrt(3 * band[last, 0]) * (np.int64(noise) * 0.5**63)
+        if i < 0:
+            continue
+        pivot, found = band[i, 0], y[i & ring]
         if not pivot > 0:
-            return i
-        # The next pivot need not wait for the square root.
-        for d in range(1, reach):
-            ratio = band[i, d] / pivot
-            for e in range(reach - d):
-                band[i + d, e] -= ratio * band[i, d + e]
-        band[i, 0] = root = np.sqrt(pivot)
-        for d in range(1, reach):
-            band[i, d] /= root
-    return -1
+            return i, trace
+        # The column is scaled last, so that the next pivot need not wait for the square root.
+        inverse, root = 1 / pivot, np.sqrt(pivot)
+        for d in range(1, width):
+            if i + d < n:
+                ratio = band[i, d] * inverse
+                for e in range(width - d):
+                    band[i + d, e] -= ratio * band[i, d + e]
+                y[(i + d) & ring] -= ratio * found
+                band[i, d] = ratio * root
+        band[i, 0] = pivots[np.uint32(Q.node[i])] = root
+        trace += found * found * inverse
+    return -1, trace
 
 
 def _factorize_blocked(band: Floats) -> int:
@@ -166,15 +201,16 @@ def _lapack_cholesky(band: Floats) -> int:
 def _substitute_one(band: Floats, node: Nodes, backward: bool, x: Floats) -> None:
     """Solve L x = b, or L' x = b if `backward`, where entry i of both lies at x[node[i]]."""
     n, width = band.shape
+    # The next entry waits neither for a division nor for the terms of entries found earlier.
     if backward:
         for i in range(n - 1, -1, -1):
-            total = x[node[i]]
-            for d in range(1, min(width, n - i)):
+            total = x[np.uint32(node[i])]
+            for d in range(min(width, n - i) - 1, 0, -1):
                 total -= band[i, d] * x[np.uint32(node[i + d])]
-            x[node[i]] = total / band[i, 0]
+            x[np.uint32(node[i])] = total * (1 / band[i, 0])
     else:
         for i in range(n):
-            x[node[i]] = found = x[node[i]] / band[i, 0]
+            x[np.uint32(node[i])] = found = x[np.uint32(node[i])] * (1 / band[i, 0])
             for d in range(1, min(width, n - i)):
                 x[np.uint32(node[i + d])] -= band[i, d] * found
 

@@ -7,11 +7,14 @@ factorizing, so that waits until the native solves or recursions need the panels
 import re
 import threading
 from collections import deque
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csc_matrix
+from threadpoolctl import ThreadpoolController
 
 from gmrf._base.lazy import lazy
 from gmrf._base.memory import require_memory
@@ -20,6 +23,8 @@ from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import WAY_OUT, Breakdown
 from gmrf.factor._native import NativeEngine, Panels, exchange
 from gmrf.reordering._elimination import Elimination
+
+_SMALL = 20_000  # entries of L, below which no library starts threads
 
 
 @cache
@@ -31,6 +36,32 @@ def library() -> Any:
         return None
     blas_libraries.cache_clear()  # CHOLMOD brings a BLAS of its own.
     return cholmod
+
+
+@cache
+def _openmp() -> list[Any]:
+    """Return the OpenMP runtimes that are loaded and can be told to start no threads."""
+    found = ThreadpoolController().select(user_api="openmp").lib_controllers
+    return [one.dynlib for one in found if hasattr(one.dynlib, "omp_set_max_active_levels")]
+
+
+@contextmanager
+def _blas_threads_only() -> Iterator[None]:
+    """Keep CHOLMOD's own loops serial, on this thread and for this block.
+
+    They ask OpenMP for four threads whatever the cores, which then spin against those of BLAS.
+    """
+    # A BLAS that itself runs on OpenMP shares those threads, and would lose them.
+    is_shared = any(getattr(one, "threading_layer", "") == "openmp" for one in blas_libraries())
+    found = [] if is_shared else [(one, one.omp_get_max_active_levels()) for one in _openmp()]
+    try:
+        for runtime, _ in found:
+            runtime.omp_set_max_active_levels(0)
+        with blas_threads(get_num_threads()):
+            yield
+    finally:
+        for runtime, levels in found:
+            runtime.omp_set_max_active_levels(levels)
 
 
 def _is_recent() -> bool:
@@ -73,6 +104,9 @@ class CholmodEngine:
         lower.indices, lower.indptr = self.layout  # The constructor narrows them where it can.
         return lower
 
+    def _threads(self) -> AbstractContextManager[None]:
+        return _blas_threads_only() if self.native.size > _SMALL else nullcontext()
+
     def factorize(self, values: Floats) -> "CholmodTriangle":
         """Factorize the matrix with these CSR values."""
         if not values.size:  # scikit-sparse will not even analyze that.
@@ -83,7 +117,7 @@ class CholmodEngine:
             require_memory(8.0 * self.native.size, "the factor", WAY_OUT)
             factor = self.symbolic.copy()
         try:
-            with blas_threads(get_num_threads()):
+            with self._threads():
                 (factor.factorize if _is_recent() else factor.cholesky_inplace)(self._lower(values))
         except library().CholmodNotPositiveDefiniteError as error:
             column = getattr(error, "column", None)
@@ -97,6 +131,8 @@ class CholmodEngine:
 
 class CholmodTriangle:
     """A factor that lives in CHOLMOD."""
+
+    trace: float | None = None
 
     def __init__(self, engine: CholmodEngine, factor: Any) -> None:
         self.engine, self.factor = engine, factor
@@ -144,9 +180,11 @@ class CholmodTriangle:
 
     def _solve_inside(self, X: Floats, method: str, **options: bool) -> bool:
         """Let CHOLMOD solve for a few right-hand sides, unless L has been taken out anyway."""
-        if self._panels is not None or not 0 < X.shape[1] <= 4:
+        # CHOLMOD's solves are slow for each node, and the copy for each entry of L.
+        few = max(self.engine.native.size // (4 * len(X)), 4)
+        if self._panels is not None or not 0 < X.shape[1] <= few:
             return False
-        with self._lock, blas_threads(1):
+        with self._lock, blas_threads(1 if X.shape[1] <= 4 else get_num_threads()):
             X[self.engine.node] = getattr(self.factor, method)(X[self.engine.node], **options)
         return True
 

@@ -31,6 +31,8 @@ def is_doubtful(triangle: Triangle, values: Floats, diagonal: Ints, try_a_draw: 
     """Return whether the matrix, with its diagonal at those places, may be nearly singular."""
     if _count_small_pivots(triangle.pivots, values, diagonal):
         return True
+    if triangle.trace is not None:
+        return not triangle.trace < _SAFE_TRACE
     if not try_a_draw:
         return False
     # Scaled like S, a draw has the expected squared length trace(inv(S)) >= 1 / least eigenvalue.

@@ -92,6 +92,8 @@ class NativeEngine:
 class Panels:
     """L as the dense panels of its supernodes."""
 
+    trace: float | None = None
+
     def __init__(self, engine: NativeEngine, panels: Floats, pivots: Floats) -> None:
         self.engine, self.panels, self.pivots = engine, panels, pivots
 

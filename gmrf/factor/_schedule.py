@@ -95,6 +95,8 @@ def _assign_lanes(tree: Supernodes, cost: Floats, threads: int) -> Nodes:
         time = max(loads) + trunk - large * (1 - threads**-0.6)
         if time < best:
             best, plan = time, (roots, lanes)
+        if best < 1.02 * total / threads:
+            break
 
     marks = np.zeros(cost.size + 1, np.int32)
     if plan is not None:

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from gmrf._base.checks import node_name, one_of
 from gmrf._base.errors import NotPositiveDefiniteError, holding_warnings, warn
-from gmrf._base.jit import loop
+from gmrf._base.jit import kernel, loop
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints, Pattern, pattern_of
 from gmrf.factor._analysis import BACKENDS
@@ -149,15 +149,16 @@ class Core:
             return self.Q @ X
         return sum(D.T @ (weights[:, None] * (D @ X)) for D, weights in self.squares)  # type: ignore[return-value]
 
-    def quadratic(self, X: Floats) -> Floats:
+    def quadratic(self, X: Floats) -> Any:
         """Return x'Qx for a vector, or for each column."""
         if self.squares:
-            return sum(weights @ np.square(D @ X) for D, weights in self.squares)  # type: ignore[return-value]
+            return sum(weights @ np.square(D @ X) for D, weights in self.squares)
         if self.flat.dimension:  # A large flat part would add nothing but rounding.
             N, directions = self.flat.operators
             X = X - directions @ (N @ X)
-        product = self.Q @ X
-        return X @ product if X.ndim == 1 else np.einsum("ij,ij->j", X, product)
+        if X.ndim == 1:
+            return _quadratic_form(self.Q.indptr, self.Q.indices, self.Q.data, X)
+        return np.einsum("ij,ij->j", X, self.Q @ X)
 
     def _invert(self, held: Ints) -> Inverse:
         K = _cut_loose(self.Q, held) if held.size else self.Q
@@ -228,6 +229,18 @@ def _why_singular(where: str, flat: Flat) -> str:
 
 def _least_eigenvalue(factor: Factor, K: csr_array) -> float:
     return _smallest_eigenvalue(factor._require_values(), np.sqrt(K.diagonal()))[0]
+
+
+@kernel
+def _quadratic_form(indptr: Ints, indices: Ints, values: Floats, x: Floats) -> float:
+    """Return x'Qx for a CSR matrix. On a small graph SciPy takes twice as long."""
+    total = 0.0
+    for i in range(x.size):
+        product = 0.0
+        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            product += values[p] * x[np.uint64(indices[p])]
+        total += x[i] * product
+    return total
 
 
 def _cut_loose(Q: csr_array, held: Ints) -> csr_array:

@@ -27,3 +27,14 @@ def test_auto_never_makes_a_large_band_as_wide_as_the_matrix():
     f = Factor(Q, backend="band")
     assert f._analysis.engine.bandwidth <= 101
     assert_close(f.solve(np.ones(10_000)), 1.0)
+
+
+@pytest.mark.parametrize("b", [1, 3, 12])
+def test_the_factorization_estimates_the_trace_of_the_scaled_inverse(b):
+    n = 20_000
+    scale = sp.diags_array(10.0 ** np.random.default_rng(b).uniform(-5, 5, n))
+    R = sp.diags_array([1.0, -0.6], offsets=[0, -b], shape=(n, n))
+    Q = scale @ R.T @ R @ scale
+    # Away from the ends, an autoregression has the variance 1 / (1 - 0.36), and Q_ii is 1.36.
+    trace = Factor(Q, ordering="natural", backend="band")._numeric.trace
+    assert trace == pytest.approx(n * 1.36 / 0.64, rel=0.05)

@@ -261,3 +261,28 @@ def test_a_given_root_is_kept_as_it_is():
     f = pickle.loads(pickle.dumps(factor_from_root(L, p)))
     assert np.array_equal(f.L.toarray(), L.toarray())
     assert_agrees_with_dense(f, (L @ L.T)[p][:, p])
+
+
+def with_a_dense_block(width):
+    return sp.block_diag([np.eye(width) + 1, random_precision(3000, 1)], format="csr")
+
+
+@pytest.mark.cholmod
+def test_auto_gives_cholmod_the_patterns_that_end_in_one_large_dense_block():
+    Q = with_a_dense_block(1500)
+    f, b = Factor(Q), np.random.default_rng(0).normal(size=(4500, 40))
+    assert f.backend == "cholmod"
+    assert_close(Q @ f.solve(b), b)
+    assert_close(f.marginal_variances()[:1500], 1 - 1 / 1501)
+    assert Factor(with_a_dense_block(300)).backend == "native"
+
+
+def test_auto_does_without_cholmod(monkeypatch):
+    monkeypatch.setattr("gmrf.factor._cholmod.library", lambda: None)
+    assert Factor(with_a_dense_block(1500)).backend == "native"
+
+
+@pytest.mark.parametrize(("shape", "expected"), [((500, 1), "band"), ((60, 60), "native")])
+def test_auto_takes_the_band_for_a_series_and_native_for_a_lattice(shape, expected):
+    Q = lattice_laplacian(*shape)
+    assert Factor(Q + sp.eye_array(Q.shape[0])).backend == expected

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import gmrf
 from gmrf import Factor, Graph, covariance, inference, models, reordering
@@ -74,3 +74,11 @@ def test_job_leaves_global_state_as_it_found_it(job, two_threads):
         job()
         assert counts.items() <= blas_counts().items()
         assert pickle.dumps(np.random.get_state()) == state  # noqa: NPY002
+
+
+@pytest.mark.cholmod
+def test_openmp_may_start_threads_again_after_cholmod():
+    Q = gmrf.models.car(gmrf.Graph.lattice((60, 60)), 0.9).precision
+    gmrf.Factor(Q, backend="cholmod")
+    runtimes = ThreadpoolController().select(user_api="openmp").lib_controllers
+    assert 0 not in [runtime.dynlib.omp_get_max_active_levels() for runtime in runtimes]

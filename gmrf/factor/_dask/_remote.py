@@ -28,6 +28,8 @@ _AT_ONCE = 1 << 25  # numbers that pass through the scheduler in one go
 class RemotePanels:
     """L as futures. The workers free it when this object, their only holder, is dropped."""
 
+    trace: float | None = None
+
     def __init__(
         self,
         engine: "DaskEngine",

@@ -13,6 +13,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,12 +23,14 @@ import numpy as np
 import scipy.sparse as sp
 from problems import MAIN, SHAPES, lattice
 from report import best_time, print_table, seconds
-from solvers import SOLVERS
+from solvers import SOLVERS, ScikitSparse
+from threadpoolctl import threadpool_info
 
 STEPS = {"first": "Order, analyze, factorize", "again": "Refactorize", "draws": "64 samples"}
+TIMED = {**STEPS, "variances": "All variances"}
 OURS, PEERS = ["gmrf", "native", "cholmod"], ["scikit-sparse", "PARDISO"]
 NEEDS = {"cholmod": "sksparse", "scikit-sparse": "sksparse", "PARDISO": "pypardiso"}
-PATIENCE = 60  # seconds for a solver that is shown for information only
+PATIENCE = 90  # seconds for all the runs of one setting
 
 Result = dict[str, Any]
 
@@ -45,13 +49,16 @@ def measure(setting: Any, file: Path) -> Result:
     result["first"], solver = best_time(lambda: setting(given), runs=4)
     result["x"] = solver.solve(right_hand_side(n))
     if hasattr(solver, "refactor"):
-        result["again"], _ = best_time(lambda: solver.refactor(doubled), runs=9)
+        refactor = partial(solver.refactor, doubled)
+        result["again"], _ = best_time(refactor, runs=9)
         np.testing.assert_allclose(2 * solver.solve(right_hand_side(n)), result["x"], atol=1e-8)
-        result["draws"], draws = best_time(lambda: solver.draw(64), runs=4)
+        # Our cholmod backend copies L at its first use, which each run must pay for.
+        before = refactor if hasattr(solver, "variances") else tuple
+        result["draws"], draws = best_time(lambda: solver.draw(64), runs=4, before=before)
         # For draws with precision 2 Q, x' 2 Q x is chi-squared on n degrees of freedom.
         assert abs(2 * draws[-1] @ Q @ draws[-1] - n) < 6 * np.sqrt(2 * n)
     if hasattr(solver, "variances"):
-        result["variances"], variances = best_time(solver.variances, runs=5)
+        result["variances"], variances = best_time(solver.variances, runs=5, before=before)
         for node in (0, n // 3):
             column = solver.solve(np.eye(1, n, node)[0])
             np.testing.assert_allclose(variances[node], column[node], rtol=1e-9)
@@ -90,13 +97,14 @@ def compare(Q: sp.csr_array, names: list[str]) -> dict[str, Result]:
         sp.save_npz(file, Q, compressed=False)
         for name in names:
             if name in SOLVERS:
-                timeout = None if name in OURS + PEERS else PATIENCE
-                runs = [apart(measure, setting, file, timeout=timeout) for setting in SOLVERS[name]]
+                runs = [apart(measure, way, file, timeout=PATIENCE) for way in SOLVERS[name]]
             else:
                 runs = [measure_r(name.removeprefix("R "), Q, Path(folder))]
-            best = {step: min(run[step] for run in runs) for step in STEPS if step in runs[0]}
+            if not (runs := list(filter(None, runs))):
+                continue
+            best = {step: min(run[step] for run in runs) for step in TIMED if step in runs[0]}
             results[name] = runs[0] | best
-            for run in filter(None, runs):
+            for run in runs:
                 np.testing.assert_allclose(run["x"], results[names[0]]["x"], atol=1e-8)
             print(name, {k: round(v, 4) for k, v in best.items()}, file=sys.stderr)
     return results
@@ -123,7 +131,7 @@ def print_tables(table: dict[str, dict[str, Result]], names: list[str]) -> None:
             for problem, results in table.items()
         ],
     )
-    for step, title in {**STEPS, "variances": "All variances"}.items():
+    for step, title in TIMED.items():
         shown = [name for name in names if any(step in row.get(name, ()) for row in table.values())]
         print_table(
             f"{title}, in seconds",
@@ -150,6 +158,15 @@ def compile_time() -> float:
     return 2 * marks[1] - marks[0] - marks[2]
 
 
+def libraries() -> Result:
+    """Return the kernels that each OpenBLAS runs, which OPENBLAS_CORETYPE may have changed."""
+    if find_spec("sksparse"):
+        ScikitSparse.library()
+    import_module("scipy.linalg")
+    found = [info for info in threadpool_info() if info["internal_api"] == "openblas"]
+    return {f"OpenBLAS {info['version']}": info["architecture"] for info in found}
+
+
 def main() -> None:
     """Run the comparison."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -159,6 +176,7 @@ def main() -> None:
     names = [name for name in OURS + PEERS if find_spec(NEEDS.get(name, "gmrf"))]
     others = ["SuperLU", *["R Matrix", "R spam"] * bool(shutil.which("Rscript"))]
     others = [] if args.quick else others
+    print(f"Kernels: {apart(libraries)}")
     table = {}
     for problem, build in (MAIN | SHAPES).items():
         if not args.words or any(word in problem for word in args.words):

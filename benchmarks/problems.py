@@ -75,6 +75,19 @@ def shuffled(side: int) -> sp.csr_array:
     return lattice(side, side)[p][:, p]
 
 
+def perforated(side: int) -> sp.csr_array:
+    """Return a field on a lattice that lacks a fifth of its cells, at random."""
+    kept = np.flatnonzero(np.random.default_rng(0).random(side * side) > 0.2)
+    return proper(grid(side, side)[kept][:, kept])
+
+
+def random_graph(n: int) -> sp.csr_array:
+    """Return a field with 3 n random edges. It has no small separator, so L ends up dense."""
+    i, j = np.random.default_rng(0).integers(n, size=(2, 3 * n))
+    W = sp.csr_array((1.0 * (i != j), (i, j)), (n, n))
+    return proper(W + W.T)
+
+
 Problem = Callable[[], sp.csr_array]
 
 MAIN: dict[str, Problem] = {
@@ -87,11 +100,14 @@ MAIN: dict[str, Problem] = {
 
 SHAPES: dict[str, Problem] = {
     "150 × 2000 lattice": lambda: lattice(150, 2000),
+    "30,000 × 12 lattice": lambda: lattice(30_000, 12),
+    "500 × 500, a fifth masked": lambda: perforated(500),
     "Disc with a hole, 600 wide": lambda: masked(600),
     "500 × 500, eight neighbors": lambda: eight_neighbors(500),
     "Mesh of 2,000 × 20 times": lambda: space_time(2000, 20),
     "500 × 500 and 5 global nodes": lambda: with_global_nodes(500, 5),
     "500 × 500, shuffled": lambda: shuffled(500),
+    "Random graph, 8,000": lambda: random_graph(8000),
     "100 × 100 lattice": lambda: lattice(100, 100),
     "Delaunay mesh, 5,000": lambda: mesh(5000),
 }

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 
-def best_time(work: Callable[[], Any], runs: int, budget: float = 3.0) -> tuple[float, Any]:
+def best_time(
+    work: Callable[[], Any], runs: int, budget: float = 3.0, before: Callable[[], Any] = tuple
+) -> tuple[float, Any]:
     """Return the least time of some runs and the last result. After `budget` seconds, two do."""
     times: list[float] = []
     while len(times) < min(runs, 2) or (len(times) < runs and sum(times) < budget):
         result = None  # The last result's memory is free before the next run.
+        before()
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.sparse as sp
 from problems import lattice, mesh, proper
 from report import print_table
-from sksparse.cholmod import cholesky
 from solvers import ScikitSparse
 
 import gmrf
@@ -24,7 +23,7 @@ def compare(Q: sp.csr_array) -> list[str]:
     Q.sort_indices()
     n, rng = Q.shape[0], np.random.default_rng(0)
     by_columns = ScikitSparse.prepare(Q)
-    factor = cholesky(by_columns)
+    factor = ScikitSparse.library().cholesky(by_columns)
 
     def by_hand() -> tuple[np.ndarray, float]:
         factor.cholesky_inplace(by_columns)

@@ -14,7 +14,7 @@ from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import Breakdown
 from gmrf.factor._recycling import Recycler
 
-NARROW = 8  # the bandwidth up to which the loops over a column are unrolled
+NARROW = 16  # the bandwidth up to which the loops over a column are unrolled
 _WIDE = 64  # the bandwidth, a power of two, from which LAPACK's blocked factorization is faster
 _ROWS = 1 << 17  # rows for a thread to assemble at a time
 _PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C

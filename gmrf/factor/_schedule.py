@@ -21,7 +21,7 @@ OPEN = 0  # Fill a front with its entries of Q, just before anything is added to
 ELIMINATE = 1  # Factorize its panel, which leaves an update on the rows below.
 PASS = 2  # Add that update to the parent's front.
 
-_THREADED = 2e7  # the cost below which starting threads takes longer than they save
+_THREADED = 6e7  # the cost below which starting threads takes longer than they save
 _WIDE = 1e8  # the operations from which a front is shared between threads
 _PAUSE = 1e10  # the cost between two looks for Ctrl-C
 

@@ -26,7 +26,13 @@ class Tilt:
     """Multiplies one prior by exp(g'(A x - at) - (A x - at)' diag(w) (A x - at) / 2), for w ≥ 0.
 
     Sparse rows of A add to Q, and dense ones become soft rows.
+
+    The mean is found as a shift from the prior's, and errs by a share of that shift that grows with
+    the condition number. Each of the `refinements` solves for what is left over, and shrinks the
+    error by that share. They are for priors that are very vague beside the data.
     """
+
+    refinements = 0
 
     def __init__(self, prior: Law, mean: Floats, A: csr_array | None) -> None:
         self.design = Design.of(prior.core.Q.indptr, prior.core.Q.indices, A)
@@ -70,7 +76,8 @@ class Tilt:
         if law.flat.dimension:
             self._check_bounded(law.flat, g * (w == 0))
         shift = self._step(law, w, g, gap, None)
-        if law.soft is not None or law.factorized.inverse.rotated:
+        is_delicate = law.soft is not None or law.factorized.inverse.rotated is not None
+        for _ in range(self.refinements + is_delicate):
             shift += self._step(law, w, g, gap, shift)
         self.like = law.factorized.like
         miss = self.design.A @ shift - gap

@@ -21,11 +21,10 @@ from gmrf.field._tilt import Tilt
 from gmrf.inference._existence import require_mode
 from gmrf.inference._likelihoods import Likelihood
 from gmrf.inference._observations import Observations
-from gmrf.inference._refinement import RefinableTilt
 
 TOLERANCE = 1e-9
 _MAX_STEPS = 200
-_SLOW = 10  # After so many steps it pays to refine each solve.
+_SLOW, _REFINEMENTS = 10, 4  # After so many steps it pays to refine each solve so many times.
 _NEGLIGIBLE = 1e-10  # as a share of the prior precision of η
 _VANISHING = 1e-6  # So small a share of its usual curvature suggests that η is running away.
 _FLOOR = 0.01
@@ -114,7 +113,7 @@ def approximate(
     mode_exists: bool = False,
 ) -> Laplace:
     """Search from the predictor `at`, and from the likelihood's guess if that fails."""
-    tilt = RefinableTilt(prior._law, prior.mean, data.A)
+    tilt = Tilt(prior._law, prior.mean, data.A)
     with shared_analyses(), np.errstate(all="ignore"):
         if at is not None and at.size == data.size and not data.quadratic:
             with suppress(ValueError):
@@ -130,7 +129,7 @@ def approximate(
 
 def _newton(
     prior: GMRF,
-    tilt: RefinableTilt,
+    tilt: Tilt,
     data: Observations,
     at: Floats,
     tolerance: float,
@@ -150,7 +149,8 @@ def _newton(
         w = _weights(curvature, g if pull is None else g - pull, at - guess)
         # Smaller weights change nothing, but would swamp a constraint in rounding errors.
         w = np.maximum(w, np.minimum(_NEGLIGIBLE * precision, _VANISHING * usual) * (w > 0))
-        tilt.refining |= step >= _SLOW or stalls > 0
+        if step >= _SLOW or stalls > 0:
+            tilt.refinements = _REFINEMENTS
         with holding_warnings() as held:
             field, log_integral = prior._tilted(tilt, w, g, at)
             move = data.predictor(field.mean) - at

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from gmrf._base.types import Nodes, Pattern
-from gmrf.reordering._cost import cheapest, nonzeros_and_flops
+from gmrf.reordering._cost import bandwidth, cheapest, nonzeros_and_flops
 from gmrf.reordering._distances import distance_coordinates
 from gmrf.reordering._elimination import eliminate
 from gmrf.reordering._geometric import dissect
-from gmrf.reordering._lattice import find_lattice, lattice_coordinates
+from gmrf.reordering._lattice import Lattice, find_lattice, lattice_coordinates
 from gmrf.reordering._metis import metis_dissection
 from gmrf.reordering._minimum_degree import minimum_degree
 from gmrf.reordering._multilevel import multilevel_dissection
@@ -30,6 +30,7 @@ _SMALL_GRAPH = 2000
 _FEW_EDGES = 25_000
 _THIN_STRIP = 16
 _SPARSE = 3.5  # the same holds below this mean degree, where a graph is nearly a forest
+_NARROW_BAND = 16  # A band this narrow costs no more than a sparser factor, and needs no search.
 
 # The thickness of a dissection, for each neighbor of a node, is about 0.1 in the plane. In space it
 # grows as the cube root of n, and where no small separators exist, as n.
@@ -84,9 +85,7 @@ def by_best_method(pattern: Pattern, degrees: Nodes) -> Nodes:
         rest = _order_subgraph(by_best_method, pattern, where(degrees > 1))
         return np.append(where(degrees <= 1), rest)
     if lattice := find_lattice(pattern, degrees):
-        if n < _THIN_STRIP * lattice.shape.max():
-            return minimum_degree(pattern)
-        return dissect(lattice_coordinates(lattice)).permutation
+        return _order_full_lattice(pattern, lattice)
     if _looks_like_lattice(degrees):
         return _by_component(_order_masked_lattice, pattern)
     return _order_mesh(pattern, degrees)
@@ -106,6 +105,16 @@ def _looks_like_lattice(degrees: Nodes) -> bool:
 def _dissect_by_distances(graph: Pattern, degrees: Nodes) -> Nodes:
     *_, coordinates = distance_coordinates(graph, degrees)
     return dissect(coordinates).permutation
+
+
+def _order_full_lattice(pattern: Pattern, lattice: Lattice) -> Nodes:
+    """Sweep along a strip whose band is then narrow, and dissect any other lattice."""
+    if lattice.shape.prod() <= _NARROW_BAND * lattice.shape.max():
+        cells = natural(pattern).reshape(lattice.shape)
+        along = np.moveaxis(cells, int(lattice.shape.argmax()), 0).ravel()
+        if bandwidth(pattern, along) <= _NARROW_BAND:
+            return along
+    return dissect(lattice_coordinates(lattice)).permutation
 
 
 def _order_masked_lattice(graph: Pattern, degrees: Nodes) -> Nodes:
@@ -128,9 +137,9 @@ def _order_masked_lattice(graph: Pattern, degrees: Nodes) -> Nodes:
 def _order_mesh(pattern: Pattern, degrees: Nodes, *, try_metis: bool = True) -> Nodes:
     """Dissect quickly. Thick cuts make the factorization dear, which pays for another try."""
     n, n_edges = degrees.size, int(degrees.sum()) // 2
-    if n < _SMALL_GRAPH or n_edges < _FEW_EDGES:
+    if n < _SMALL_GRAPH:
         return by_minimum_degree(pattern, degrees)
-    if degrees.mean() < _SPARSE:
+    if n_edges < _FEW_EDGES or degrees.mean() < _SPARSE:
         return minimum_degree(pattern)
     permutation, thickness = multilevel_dissection(pattern, degrees.mean())
     if thickness <= _PLANAR * degrees.mean():

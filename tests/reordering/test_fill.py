@@ -159,3 +159,10 @@ def test_splitting_a_lattice_into_tasks_changes_nothing(monkeypatch):
     whole = reorder(W).permutation
     monkeypatch.setattr(_geometric, "_TASK_SIZE", 100)
     np.testing.assert_array_equal(reorder(W).permutation, whole)
+
+
+@pytest.mark.parametrize(("shape", "width"), [((9, 300), 9), ((300, 16), 16), ((3, 200, 4), 12)])
+def test_a_thin_lattice_is_swept_along_its_length(shape, width):
+    result = reorder(lattice(shape))
+    assert_permutation(result.permutation, np.prod(shape))
+    assert result.bandwidth == width

@@ -67,7 +67,8 @@ def _search(climber: Climber) -> Summit:
                 )
                 if not line and not ends[end, axis]:
                     beside = climber.at((2 * end - 1) * stride * top.sd[axis] / 10)
-                    top.blocked[axis] |= beside.value == -np.inf
+                    # Next to a wall, rounding can make even a sharp peak.
+                    top.blocked[axis] |= beside.value == -np.inf or not height.accurate
             if move := _higher(climber.height, lines):
                 climber.jump(move[0] * stride, move[1])
             elif may_retreat[axis] and (move := _shore(climber.height, lines)):

@@ -116,7 +116,7 @@ class Surface:
             if not np.isfinite(found.log_evidence):
                 raise ValueError(f"the log evidence is {found.log_evidence}")
             # Exact fits would otherwise end at a false peak, where the noise is rounding.
-            if found.w @ (np.finfo(float).eps * found.at) ** 2 > 1e-2:
+            if _rounding(found) > 1e-2:
                 raise ValueError("the noise is as small as the rounding of the data")
         found.warnings.extend(held)
         return found
@@ -154,7 +154,7 @@ class Surface:
             value += found.log_evidence
             if value > best:
                 best, best_at = value, found.at
-            return Height(value, not found.warnings)
+            return Height(value, not found.warnings and _rounding(found) < 1e-6)
 
         summit = maximize(height, start, self.linear, max_steps)
         return Peak(summit, best_at, refusal)
@@ -168,6 +168,11 @@ class Surface:
                 if isinstance(found := self.attempt(point, None), Laplace):
                     return point, found.at
             raise
+
+
+def _rounding(found: Laplace) -> float:
+    """Return about how much the last digit of the predictor changes the log evidence."""
+    return float(found.w @ (np.finfo(float).eps * found.at) ** 2)
 
 
 def _require_parameters(model: Model, names: list[str]) -> None:

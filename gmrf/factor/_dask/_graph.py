@@ -46,12 +46,14 @@ class Graph:
         self.token = uuid.uuid4().hex
         self.tasks: dict[Any, Task] = {}
         self.workers: dict[Any, str] = {}
+        self.priorities: dict[Any, int] = {}
 
     def call(self, name: str, worker: str, function: Callable[..., Any], *arguments: Any) -> Ref:
         """Add a task. Arguments that are a `Ref` stand for their results."""
         key = f"gmrf_{name}-{self.token}", len(self.tasks)
         linked = [TaskRef(each.key) if isinstance(each, Ref) else each for each in arguments]
         self.tasks[key], self.workers[key] = Task(key, _attempt, function, *linked), worker
+        self.priorities[key] = -key[1]
         return Ref(key, worker)
 
     def tile(
@@ -96,8 +98,11 @@ class Graph:
         shape = source[0].size, source[1].size
         if tile.worker != worker and tile.size - shape[0] * shape[1] > _WORTH_A_TASK:
             whole = np.arange(shape[0], dtype=np.int32), np.arange(shape[1], dtype=np.int32)
-            excerpt = [Step(add_patch, (tile,), (flip, source, whole))]
-            tile, source, flip = self._chain("excerpt", tile.worker, shape, excerpt), whole, False
+            cut = Step(add_patch, (tile,), (flip, source, whole))
+            excerpt = self._chain("excerpt", tile.worker, shape, [cut])
+            # In its own turn it would follow that worker's whole subtree, while `worker` waits.
+            self.priorities[excerpt.key] = self.priorities[tile.key]
+            tile, source, flip = excerpt, whole, False
         return Step(add_patch, (tile,), (flip, source, target))
 
     def submit(self, client: Client, wanted: list[Ref]) -> list[Future]:
@@ -105,7 +110,7 @@ class Graph:
         annotations = {
             "workers": self.workers.get,
             "allow_other_workers": True,
-            "priority": _priority,
+            "priority": self.priorities.get,
         }
         layer = MaterializedLayer(self.tasks, annotations=annotations)
         graph = HighLevelGraph({self.token: layer}, {self.token: set()})
@@ -126,10 +131,6 @@ def released(futures: list[Future], *, only_on_error: bool = False) -> Iterator[
         if not (done and only_on_error):
             for future in futures:
                 future.release()
-
-
-def _priority(key: tuple[str, int]) -> int:
-    return -key[1]
 
 
 def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:

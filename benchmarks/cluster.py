@@ -109,8 +109,13 @@ def main() -> None:
 
     gmrf.set_num_threads(2)
     warm_up("native")
-    _, expected, native = run(Q, "native")
-    del _
+    rounds = []
+    for _ in range(3):  # They alternate, so that a slow minute of the machine falls on both.
+        expected, seconds = run(Q, "native")[1:]
+        with cluster(2, "auto"):
+            answers, on_workers = run(Q, "dask")[1:]
+        rounds.append((seconds, on_workers))
+    native, on_workers = np.min(rounds, axis=0).tolist()
 
     def report(name: str, answers: tuple[Any, ...], seconds: list[float]) -> None:
         for found, wanted in zip(answers, expected, strict=True):
@@ -119,8 +124,7 @@ def main() -> None:
         print(f"| {name} | {a:.1f} s | {b:.1f} s | {ratio:.2f} × | {c:.2f} s |", flush=True)
 
     report("native, two threads", expected, native)
-    with cluster(2, "auto"):
-        report("dask, two workers", *run(Q, "dask")[1:])
+    report("dask, two workers", answers, on_workers)
     result, table = under_a_limit(Q, limit)
     report(f"dask, four workers of {limit / 1e6:,.0f} MB", *result[1:])
     print(f"\n{table}")

@@ -32,6 +32,8 @@ def require_mode(prior: GMRF, data: Observations) -> None:
     largest = abs(moves).max(axis=0).toarray().ravel()
     units = diags_array(1 / np.where(largest > 0, largest, 1))
     moves = moves @ units
+    # The solver in SciPy 1.14 takes only 32-bit indices.
+    moves.indices, moves.indptr = moves.indices.astype(np.int32), moves.indptr.astype(np.int32)
     limits = LinearConstraint(moves, np.minimum(side, 0), np.maximum(side, 0))
     best = milp(-(side @ moves), constraints=limits, bounds=Bounds(-1e6, 1e6))
     if best.success and best.fun < -0.5:

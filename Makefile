@@ -28,7 +28,7 @@ docs:  ## The manual as a site, in site/
 	$(BIN)/mkdocs build --strict
 
 bench:  ## The tables of docs/performance.md
-	$(INSTALL) --system .venv-bench -e ".[dask]" --group bench
+	$(INSTALL) --system .venv-bench -e . --group bench
 	.venv-bench/bin/python benchmarks/peers.py
 	.venv-bench/bin/python benchmarks/sampler_step.py
 	.venv-bench/bin/python benchmarks/scaling.py

@@ -1,10 +1,9 @@
 """Time one sampler step on small graphs: new values, one draw, one log density.
 
-Usage: sampler_step.py [GRAPH FILE ...]. Without a file it takes germany.graph from the folder in
-GMRF_REFERENCE_DATA, if there is one.
+Usage: sampler_step.py [GRAPH FILE ...]. The default is the 544 German districts, the same graph as
+R-INLA's germany.graph.
 """
 
-import os
 import sys
 import timeit
 from pathlib import Path
@@ -16,6 +15,8 @@ from report import print_table
 from solvers import ScikitSparse
 
 import gmrf
+
+GERMANY = Path(__file__).parent.parent / "data" / "germany_oral" / "districts.gal"
 
 
 def compare(Q: sp.csr_array) -> list[str]:
@@ -46,8 +47,7 @@ def compare(Q: sp.csr_array) -> list[str]:
 
 def main() -> None:
     """Print the table."""
-    default = Path(os.environ.get("GMRF_REFERENCE_DATA", "."), "germany.graph")
-    files = [Path(name) for name in sys.argv[1:]] or [default] * default.exists()
+    files = [Path(name) for name in sys.argv[1:]] or [GERMANY]
     problems = {file.name: proper(gmrf.read_graph(file).adjacency.astype(float)) for file in files}
     problems |= {"Mesh of 50": mesh(50), "Mesh of 500": mesh(500), "50 × 50": lattice(50, 50)}
     print_table(

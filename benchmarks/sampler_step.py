@@ -41,7 +41,7 @@ def compare(Q: sp.csr_array) -> list[str]:
         np.testing.assert_allclose(field.with_precision(Q).logpdf(x), density)
         steps.append(lambda field=field: ours(field))
     # The rounds alternate, so that a slow moment of the machine falls on all alike.
-    best = np.min([[timeit.timeit(step, number=100) for step in steps] for _ in range(15)], axis=0)
+    best = np.min([[timeit.timeit(step, number=100) for step in steps] for _ in range(60)], axis=0)
     return [*(f"{1e4 * time:.0f}" for time in best), f"{best[0] / best[1]:.2f}"]
 
 

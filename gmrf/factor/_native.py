@@ -107,6 +107,9 @@ class Panels:
         engine, k = self.engine, X.shape[1]
         schedule = engine.plan().schedule
         known = (transposed, engine.tree, self.panels)
+        if k == 1 and schedule.small:  # A sampler's step, where microseconds count.
+            substitute_one(schedule.trunk[0], *known, X.ravel(), np.empty(engine.widest))
+            return
 
         def substitute(steps: Nodes, first: int = 0) -> None:
             count = min(_SIDES, k - first)

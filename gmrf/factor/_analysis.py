@@ -12,11 +12,12 @@ from gmrf._base.memory import require_memory
 from gmrf._base.types import Ints, Nodes, Pattern
 from gmrf.factor import _cholmod
 from gmrf.factor._backend import Engine
-from gmrf.factor._band import NARROW, BandEngine
+from gmrf.factor._band import BandEngine
 from gmrf.factor._native import NativeEngine
 from gmrf.factor._supernodes import starts
 from gmrf.factor._values import Template
 from gmrf.reordering._choose import find_permutation
+from gmrf.reordering._cost import NARROW_BAND
 from gmrf.reordering._elimination import Elimination, eliminate
 
 BACKENDS = ("auto", "cholmod", "native", "band", "dask")
@@ -76,7 +77,7 @@ def _narrowed(band: BandEngine) -> BandEngine:
 
 
 def _is_narrow(band: BandEngine) -> bool:
-    return 0 < band.bandwidth <= NARROW
+    return 0 < band.bandwidth <= NARROW_BAND
 
 
 def _supernodal_backend(columns: Elimination) -> str:

@@ -13,8 +13,8 @@ from gmrf._base.threads import blas_threads, get_num_threads, thread_map
 from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import Breakdown
 from gmrf.factor._recycling import Recycler
+from gmrf.reordering._cost import NARROW_BAND
 
-NARROW = 16  # the bandwidth up to which the loops over a column are unrolled
 _WIDE = 64  # the bandwidth, a power of two, from which LAPACK's blocked factorization is faster
 _ROWS = 1 << 17  # rows for a thread to assemble at a time
 _PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C
@@ -51,7 +51,7 @@ class BandEngine:
         Q, trace = Reordered(self.pattern, values, self.permutation, self.position), None
         if b < _WIDE:
             # The compiler knows the length of a tuple, and unrolls the loops over it.
-            lags = tuple(range(b + 1)) if b <= NARROW else np.arange(b + 1)
+            lags = tuple(range(b + 1)) if b <= NARROW_BAND else np.arange(b + 1)
             failed, trace = _factorize(Q, band, lags, pivots, np.empty(_WIDE))
         else:
             thread_map(lambda a: _assemble(Q, band, a, min(a + _ROWS, n)), range(0, n, _ROWS))

@@ -8,6 +8,10 @@ from gmrf._base.types import Nodes, Pattern
 from gmrf.reordering._elimination import eliminate
 from gmrf.reordering._patterns import own_bandwidth, subgraph
 
+# Up to this bandwidth the band backend unrolls its loops, and a band costs no more than a sparser
+# factor. So "auto" both seeks such an ordering and takes that backend for it.
+NARROW_BAND = 16
+
 
 def bandwidth(pattern: Pattern, permutation: Nodes) -> int:
     """Return the largest |i - j| of an entry of Q[p][:, p]."""

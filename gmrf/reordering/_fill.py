@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gmrf._base.types import Nodes, Pattern
-from gmrf.reordering._cost import bandwidth, cheapest, nonzeros_and_flops
+from gmrf.reordering._cost import NARROW_BAND, bandwidth, cheapest, nonzeros_and_flops
 from gmrf.reordering._distances import distance_coordinates
 from gmrf.reordering._elimination import eliminate
 from gmrf.reordering._geometric import dissect
@@ -30,7 +30,6 @@ _SMALL_GRAPH = 2000
 _FEW_EDGES = 25_000
 _THIN_STRIP = 16
 _SPARSE = 3.5  # the same holds below this mean degree, where a graph is nearly a forest
-_NARROW_BAND = 16  # A band this narrow costs no more than a sparser factor, and needs no search.
 
 # The thickness of a dissection, for each neighbor of a node, is about 0.1 in the plane. In space it
 # grows as the cube root of n, and where no small separators exist, as n.
@@ -109,10 +108,10 @@ def _dissect_by_distances(graph: Pattern, degrees: Nodes) -> Nodes:
 
 def _order_full_lattice(pattern: Pattern, lattice: Lattice) -> Nodes:
     """Sweep along a strip whose band is then narrow, and dissect any other lattice."""
-    if lattice.shape.prod() <= _NARROW_BAND * lattice.shape.max():
+    if lattice.shape.prod() <= NARROW_BAND * lattice.shape.max():
         cells = natural(pattern).reshape(lattice.shape)
         along = np.moveaxis(cells, int(lattice.shape.argmax()), 0).ravel()
-        if bandwidth(pattern, along) <= _NARROW_BAND:
+        if bandwidth(pattern, along) <= NARROW_BAND:
             return along
     return dissect(lattice_coordinates(lattice)).permutation
 

@@ -8,7 +8,7 @@ import re
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -23,8 +23,6 @@ from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import WAY_OUT, Breakdown
 from gmrf.factor._native import NativeEngine, Panels, exchange
 from gmrf.reordering._elimination import Elimination
-
-_SMALL = 20_000  # entries of L, below which no library starts threads
 
 
 @cache
@@ -104,9 +102,6 @@ class CholmodEngine:
         lower.indices, lower.indptr = self.layout  # The constructor narrows them where it can.
         return lower
 
-    def _threads(self) -> AbstractContextManager[None]:
-        return _blas_threads_only() if self.native.size > _SMALL else nullcontext()
-
     def factorize(self, values: Floats) -> "CholmodTriangle":
         """Factorize the matrix with these CSR values."""
         if not values.size:  # scikit-sparse will not even analyze that.
@@ -117,7 +112,7 @@ class CholmodEngine:
             require_memory(8.0 * self.native.size, "the factor", WAY_OUT)
             factor = self.symbolic.copy()
         try:
-            with self._threads():
+            with _blas_threads_only():
                 (factor.factorize if _is_recent() else factor.cholesky_inplace)(self._lower(values))
         except library().CholmodNotPositiveDefiniteError as error:
             column = getattr(error, "column", None)

@@ -132,9 +132,15 @@ def test_a_maximum_beyond_what_the_model_accepts_is_reported():
     assert not result.converged and result.params["tau"] == pytest.approx(2, rel=1e-2)
 
 
+def test_evidence_that_grows_without_limit_is_reported():
+    with pytest.warns(ConvergenceWarning, match="v is on its lower bound|improves with v"):
+        result = fit(lambda v: (models.rw1(5, 1 / v), Gaussian([2] * 5, noise_var=v)), {"v": 1.0})
+    assert result.params["v"] < 1e-20
+
+
 @pytest.mark.parametrize("n", [3, 5, 20])
 @pytest.mark.parametrize("y", [2, 0.3, 7.7, -123.4])
-def test_evidence_that_grows_without_limit_is_reported(n, y):
+def test_rounding_in_an_exact_fit_never_passes_for_a_peak(n, y):
     with pytest.warns(ConvergenceWarning, match="v is on its lower bound|rounding of the data"):
         result = fit(lambda v: (models.rw1(n, 1 / v), Gaussian([y] * n, noise_var=v)), {"v": 1.0})
     assert result.params["v"] < 1e-20

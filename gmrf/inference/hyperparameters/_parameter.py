@@ -48,8 +48,8 @@ class Parameter:
                 return self.high - share if u > 0 else self.low + share
             return np.where(u > 0, self.high - share, self.low + share)
         if math.isfinite(self.low):
-            return self.low + np.exp(np.minimum(u, 700))
-        return self.high - np.exp(np.minimum(-u, 700)) if self.finite_ends else u
+            return self.low + _finite_exp(u)
+        return self.high - _finite_exp(-u) if self.finite_ends else u
 
     def working(self, value: float) -> float:
         """Return the u of a value, or 0 if that is not strictly between the bounds."""
@@ -65,18 +65,20 @@ class Parameter:
             return math.log(self.high - self.low) + log_expit(u) + log_expit(-u)
         return u * (math.isfinite(self.low) - math.isfinite(self.high))
 
-    def log_prior(self, u: Floats) -> Floats:
-        """Return the prior's log density for each working value."""
+    def log_prior(self, u: Any) -> Any:
+        """Return the prior's log density at a working value, or at each of several."""
         if self.prior is not None:
             return self._logpdf(self.value(u)) + self.log_slope(u)
         return 0 * u if self.is_flat else self.log_slope(u) - math.log(self.high - self.low)
 
+    @np.errstate(all="ignore")
     def density(self, values: Floats) -> Floats:
         """Return the density of a proper prior at values of the parameter itself."""
         if self.prior is None:
             return np.full(len(values), 1 / (self.high - self.low))
         return np.exp(self._logpdf(values))
 
+    @np.errstate(all="ignore")
     def has_moment(self, order: int, size: float) -> bool:
         """Say whether v^(order + 1) times the prior's density falls, far beyond a usual size."""
         if self.finite_ends == 2 or self.prior is None:
@@ -85,13 +87,17 @@ class Parameter:
         near, beyond = self._logpdf(far) + (order + 1) * np.log(np.abs(far))
         return bool(beyond == -np.inf or beyond < near - 1)
 
-    @np.errstate(all="ignore")
-    def _logpdf(self, values: Floats) -> Floats:
+    def _logpdf(self, values: Any) -> Any:
         assert self.prior is not None
+        if isinstance(values, float):
+            return float(self.prior.logpdf(values)) if self.low < values < self.high else -math.inf
         if hasattr(self.prior, "dist"):  # One of SciPy's, whose every call is slow.
-            return np.asarray(self.prior.logpdf(values))  # type: ignore[arg-type]
-        logpdf, low, high = self.prior.logpdf, self.low, self.high
-        return np.array([logpdf(v) if low < v < high else -np.inf for v in values], dtype=float)
+            return np.asarray(self.prior.logpdf(values))
+        return np.array([self._logpdf(value) for value in values])
+
+
+def _finite_exp(u: Any) -> Any:
+    return np.exp(min(u, 700) if isinstance(u, float) else np.minimum(u, 700))
 
 
 def support_of(prior: Any) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The log posterior density of the hyperparameters, on their working scales."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from threading import Event
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gmrf._base.errors import holding_warnings
-from gmrf._base.threads import thread_map
+from gmrf._base.threads import blas_threads, thread_map
 from gmrf._base.types import Floats
 from gmrf.inference.hyperparameters._parameter import Parameter, support_of
 from gmrf.inference.hyperparameters._priors import Prior
@@ -22,6 +23,7 @@ REFUSALS = (ValueError, ArithmeticError)
 SMALL_BYTES = 400_000  # A smaller evaluation holds Python's lock for most of its time.
 # A larger one needs several times that while it works, so it runs alone, with a threaded factor.
 _LARGE_BYTES = 64_000_000
+_WIDTH = np.finfo(float).eps ** (1 / 3)  # the best for a central difference
 
 
 class ConvergenceWarning(UserWarning):
@@ -92,32 +94,35 @@ class HyperPosterior:
         """Return the free parameters by name."""
         return dict(zip(self.names, self.theta(u)[self.free].tolist(), strict=True))
 
+    @np.errstate(all="ignore")
     def log_priors(self, points: Floats) -> Floats:
         """Return each parameter's log prior density, for each row of points."""
         columns = [p.log_prior(u) for p, u in zip(self.parameters, points.T, strict=True)]
         return np.array(columns).reshape(points.T.shape).T
 
+    @np.errstate(all="ignore")
     def evaluate(self, u: Floats, start: Floats | None, gradient: bool = False) -> Trial:
         """Return the log evidence plus the log prior, with the gradient if asked and known."""
-        theta, gradient = self.theta(u), gradient and self.evaluator.has_gradient
-        for parameter, value in zip(self.parameters, theta[self.free], strict=True):
+        theta, prior, slope = self._theta.copy(), 0.0, None
+        for at, parameter, v in zip(self.free, self.parameters, u.tolist(), strict=True):
+            theta[at] = value = parameter.value(v)
             if not parameter.low < value < parameter.high:
                 raise ValueError(f"{parameter.name} cannot be told from its bound")
-        h = np.finfo(float).eps ** (1 / 3)  # the best width for a central difference
-        points = u + np.array([[0], [-h], [h]]) if gradient else u[None]
-        prior = self.log_priors(points) if self.with_prior else 0 * points
-        if not np.isfinite(prior).all():
+            prior += parameter.log_prior(v) if self.with_prior else 0
+        if not math.isfinite(prior):
             raise ValueError("the prior has no density")
-        with holding_warnings(), np.errstate(all="ignore"):
+        gradient = gradient and self.evaluator.has_gradient
+        with holding_warnings():
             found = self.evaluator.evaluate(theta, start, gradient, self.tolerance)
-            slope = None
-            if gradient:
-                slopes = np.exp([p.log_slope(v) for p, v in zip(self.parameters, u, strict=True)])
-                slope = slopes * np.asarray(found.gradient)[self.free]
-                slope += (prior[2] - prior[1]) / (2 * h)
-        if not np.isfinite(found.value) or (slope is not None and not np.isfinite(slope).all()):
+        if gradient:
+            slope = np.exp([p.log_slope(v) for p, v in zip(self.parameters, u, strict=True)])
+            slope *= np.asarray(found.gradient)[self.free]
+            if self.with_prior:
+                below, above = self.log_priors(np.array([u - _WIDTH, u + _WIDTH]))
+                slope += (above - below) / (2 * _WIDTH)
+        if not math.isfinite(found.value) or (slope is not None and not np.isfinite(slope).all()):
             raise ValueError("the log evidence is not finite")
-        return Trial(u, found.value + prior[0].sum(), slope, found.start, found, "", start)
+        return Trial(u, found.value + prior, slope, found.start, found, "", start)
 
     def attempt(self, u: Floats, start: Floats | None, gradient: bool = False) -> Trial:
         """Return `evaluate`, or the reason why the point was refused."""
@@ -131,9 +136,10 @@ def map_evaluations(
     work: Callable[[T], R], items: Iterable[T], nbytes: int, stop: Event | None = None
 ) -> list[R]:
     """Do work that evaluates, on threads if evaluations of this size gain from them."""
-    if SMALL_BYTES < nbytes < _LARGE_BYTES:
-        return thread_map(work, items, stop)
-    return list(map(work, items))
+    if nbytes >= _LARGE_BYTES:
+        return list(map(work, items))
+    with blas_threads(1):  # Their dense products are thin, and waking BLAS's threads costs more.
+        return thread_map(work, items, stop) if nbytes > SMALL_BYTES else list(map(work, items))
 
 
 def describe(params: Mapping[str, float]) -> str:

@@ -50,6 +50,8 @@ def search(
 ) -> Mode:
     """Maximize the posterior density. A `rough` mode costs less."""
     u = np.array([p.working(start[p.name]) for p in posterior.parameters])
+    if rough and posterior.evaluator.has_gradient:  # No second difference of values is taken.
+        posterior = posterior.but(tolerance=_ROUGH**2)
     if posterior.with_prior and not np.isfinite(posterior.log_priors(u[None])).all():
         raise ValueError(
             f"the priors give no density to the start, {describe(posterior.params(u))}"

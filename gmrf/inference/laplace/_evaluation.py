@@ -1,5 +1,6 @@
 """What is known of x at one value of the parameters."""
 
+import math
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -20,7 +21,8 @@ Treatment: TypeAlias = Literal["none", "mean", "full"]
 # mean is given up. There that mean errs by about 0.1 sd, and the sd by a fifth.
 _FAR = 10.0
 _TOO_SKEWED = 1.0  # No skew-normal law has more.
-_ROUNDED = 1e-6  # the change of the log evidence with the last digit of η, if it is to be accurate
+_ROUNDED = 1e-6  # the most `rounding` of an accurate log evidence
+_EPSILON = np.finfo(float).eps
 
 
 class Evaluation:
@@ -50,12 +52,16 @@ class Evaluation:
     ) -> None:
         self.q, self.warnings, self._matched = q, [*warnings, *q.solved.accuracy], matched
         self.value = self._log_ratio if matched is None else matched.log_evidence
-        if not np.isfinite(self.value):
+        if not math.isfinite(self.value):
             raise ValueError(f"the log evidence is {self.value}")
         self.gradient: Floats | None = None
         self.start = self.mode = q.joint.mean + q.shift
         self.eta, self.solved, self.exact = q.eta, q.solved, q.joint.responses.family.is_quadratic
-        self.rounding = float(q.w @ (np.finfo(float).eps * q.eta) ** 2)
+
+    @lazy
+    def rounding(self) -> float:
+        """The change of the log evidence with the last digit of η."""
+        return float(self.q.w @ (_EPSILON * self.eta) ** 2)
 
     @property
     def accurate(self) -> bool:

@@ -21,6 +21,7 @@ from gmrf.inference.laplace._marginals import Combinations
 from gmrf.inference.laplace._newton import TOLERANCE, find_mode
 from gmrf.inference.laplace._predictors import Predictors
 from gmrf.inference.likelihoods import Likelihood, on_nodes
+from gmrf.linalg import matvec
 
 ModelFunction: TypeAlias = Callable[..., tuple[GMRF, Likelihood]]
 
@@ -113,10 +114,10 @@ class FieldEvaluation(Evaluation):
                 lone = np.flatnonzero(np.diff(field.system.pattern.indptr) <= 1)
                 predictors = Predictors(field.system, A, lone)
             self.structure = _Structure(field, predictors, is_direct)
-            eta = A @ mean if mean.any() else np.zeros(A.shape[0])
+            eta = matvec(A, mean)
             algebra = field.times, field.factorize, field.quadratic
             joint = Joint(predictors, data, mean, eta, field.log_constant, *algebra)
-            at = None if start is None or start.size != mean.size else A @ start
+            at = None if start is None or start.size != mean.size else matvec(A, start)
             q = find_mode(joint, at, tolerance, require_mode)
         super().__init__(q, [*held, *field.accuracy])
 

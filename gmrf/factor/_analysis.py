@@ -12,8 +12,9 @@ from gmrf._base.memory import require_memory
 from gmrf.factor import _cholmod
 from gmrf.factor._backend import Engine
 from gmrf.factor._band import BandEngine
-from gmrf.factor._inverse_layout import InverseLayout, lay_out_inverse
+from gmrf.factor._inverse_layout import InverseLayout, lay_out_columns
 from gmrf.factor._native._engine import NativeEngine
+from gmrf.factor._native._mirroring import lay_out_panels
 from gmrf.factor._native._simplicial import SimplicialEngine, has_short_columns
 from gmrf.factor._values import Template
 from gmrf.reordering import NARROW_BAND, Elimination, eliminate, find_permutation, pattern_of_factor
@@ -59,7 +60,9 @@ class Analysis:
     @lazy
     def inverse_layout(self) -> InverseLayout:
         """The pattern of the selected inverse, and where the backend stores each entry."""
-        return lay_out_inverse(self.places(), self.permutation)
+        if self.engine.supernodes is None:
+            return lay_out_columns(self.places(), self.permutation)
+        return lay_out_panels(*self.engine.supernodes)
 
     def places(self) -> csc_array:
         """Return a new matrix on the exact pattern of L: where the backend stores each entry."""

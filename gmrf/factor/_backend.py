@@ -5,6 +5,7 @@ from typing import Protocol
 from scipy.sparse import csc_array
 
 from gmrf._base.types import Floats
+from gmrf.factor._native._supernodes import Assembly, Supernodes
 
 
 class Breakdown(Exception):
@@ -28,7 +29,7 @@ class Triangle(Protocol):
         """Return the diagonal of inv(Q)."""
 
     def inverse_entries(self) -> Floats:
-        """Return inv(Q) laid out like Q's values. Of two mirror images, one may be left zero."""
+        """Return inv(Q) laid out like Q's values. Panels fill one of two mirror images."""
 
     def stored(self, inverse: bool) -> Floats:
         """Return L, or inv(Q) on its pattern, in the engine's own layout, to be read only."""
@@ -38,6 +39,10 @@ class Engine(Protocol):
     """A backend's analysis of one pattern under one ordering."""
 
     size: int  # the numbers in its layout of L
+
+    @property
+    def supernodes(self) -> tuple[Supernodes, Assembly] | None:
+        """The panels of that layout, if it has any."""
 
     def factorize(self, values: Floats) -> Triangle:
         """Factorize the matrix with these CSR values."""

@@ -36,6 +36,8 @@ class Reordered(NamedTuple):
 class BandEngine:
     """A pattern, the position of each node, and the bandwidth that results."""
 
+    supernodes = None
+
     def __init__(self, pattern: Pattern, permutation: Nodes) -> None:
         self.pattern, self.permutation = pattern, permutation
         self.position = np.empty_like(permutation)

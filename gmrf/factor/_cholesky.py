@@ -55,7 +55,8 @@ class Cholesky:
 
     def inverse_on_pattern(self) -> Floats:
         """Return inv(Q) at each stored entry of the analyzed pattern, by one Takahashi pass."""
-        return self.analysis.template.mirrored(self.triangle.inverse_entries())
+        analysis, entries = self.analysis, self.triangle.inverse_entries()
+        return analysis.template.mirrored(entries) if analysis.engine.supernodes else entries
 
     def selected_inverse(self) -> csr_array:
         """Return inv(Q) on the pattern of L + L', in node order."""

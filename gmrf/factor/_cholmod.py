@@ -117,6 +117,7 @@ class CholmodEngine:
         self.native = NativeEngine(pattern, permutation, columns)
         self.node = self.native.tree.node
         self.size, self.locate = self.native.size, self.native.locate
+        self.supernodes = self.native.supernodes
         self.column_of = np.argsort(self.node).astype(np.int32)
         n, self.source = self.node.size, self.native.assembly.source
         # CHOLMOD's indices must also reach across its own, padded, factor.

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gmrf import Factor, reordering
-from gmrf.factor import cholesky_of, factor_from_root
+from gmrf.factor import _inverse_layout, cholesky_of, factor_from_root
+from gmrf.factor._native import _mirroring
 from tests.helpers import (
     INSTALLED_BACKENDS,
     ORDERINGS,
@@ -105,6 +106,24 @@ def test_patterns_are_exact_and_carry_no_padding(backend, ordering):
     assert S.nnz == (filled | filled.T).sum()
     assert np.array_equal(S.toarray()[p][:, p] != 0, filled | filled.T)
     assert (S != S.T).nnz == 0
+
+
+def test_the_selected_inverse_has_sorted_rows_on_the_pattern_of_the_factor(backend, monkeypatch):
+    monkeypatch.setattr(_mirroring, "_RANGE", 500)
+    monkeypatch.setattr(_inverse_layout, "_CHUNK", 3000)
+    order, side = np.random.default_rng(0).permutation(9**3), lattice_laplacian(9, 9)
+    cube = sp.kronsum(side, lattice_laplacian(9, 1), format="csr")[order][:, order]
+    Q = sp.block_diag([cube + sp.eye_array(9**3), star(30)], format="csr")
+    Q.data[(Q.data < 0) & (sum(Q.tocoo().coords) % 3 == 0)] = 0  # Stored zeros count.
+    f = Factor(Q, backend=backend)
+    L, position = f.L, np.argsort(f.permutation)
+    L.data[:] = 1
+    expected, S = (
+        sp.csr_array(L + L.T)[position][:, position].sorted_indices(),
+        f.selected_inverse(),
+    )
+    assert np.array_equal(S.indptr, expected.indptr) and np.array_equal(S.indices, expected.indices)
+    assert_close(S.data, np.linalg.inv(Q.toarray())[expected.tocoo().coords])
 
 
 @pytest.mark.parametrize(

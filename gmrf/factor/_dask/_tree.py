@@ -28,7 +28,7 @@ class ClusterTree:
             "run the client on a machine with more memory",
         )
         self.pattern, self.column_of = pattern, columns.position
-        self.tree, assembly = find_rows(pattern, sized)
+        self.tree, assembly = self.supernodes = find_rows(pattern, sized)
         self.grain = choose_grain(sized, workers.threads, workers.memory_per_thread)
         self.partition = cut_tree(sized, self.grain)
         self.parts = describe_parts(self.tree, assembly, self.partition, self.grain.tile)

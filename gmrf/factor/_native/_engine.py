@@ -44,7 +44,7 @@ class NativeEngine:
         self.size = int(sized.panel_start[-1])
         require_memory(8.0 * (self.size + sized.row_start[-1]), "the factor", WAY_OUT)
         self.permutation, self.entries = permutation, pattern.indices.size
-        self.tree, self.assembly = find_rows(pattern, sized)
+        self.tree, self.assembly = self.supernodes = find_rows(pattern, sized)
         self.widest = int((np.diff(self.tree.row_start) + np.diff(self.tree.column_start)).max())
         self.memory = Recycler(self.size, "the factor", WAY_OUT)
         self._plans: dict[int, Plan] = {}

@@ -33,6 +33,8 @@ def has_short_columns(columns: Elimination) -> bool:
 class SimplicialEngine:
     """The columns of L, each with its diagonal first and its rows named by their nodes."""
 
+    supernodes = None
+
     def __init__(self, pattern: Pattern, permutation: Nodes, columns: Elimination) -> None:
         L = pattern_of_factor(pattern, permutation, columns)
         counts = columns.counts.astype(np.int64)

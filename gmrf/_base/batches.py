@@ -1,5 +1,6 @@
 """The shapes that every distribution's `sample` and `logpdf` share: one vector, or one to a row."""
 
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,3 +26,8 @@ def draw_count(size: Any, n: int) -> int:
     count = 1 if size is None else integer(size, "size")
     require_memory(8.0 * n * count, "that many draws", "take them in batches")
     return count
+
+
+def consecutive(lengths: list[int]) -> list[slice]:
+    """Return the slices of a vector's parts, which have these lengths."""
+    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]

@@ -60,7 +60,7 @@ def partial_correlations(data: Any, given: Any = "others") -> Any:
             f"{involved + 1}: condition on fewer columns, or transpose it if its rows are variables"
         )
     order = np.append(leading, np.setdiff1d(np.arange(p), leading))
-    triangle = _Triangle(table, order)
+    triangle = _ColumnFactor(table, order)
     inverse, coefficients = triangle.regress(k)
     if isinstance(given, str) and given == "between":
         return table.labelled(interchange(triangle.U).rho)
@@ -86,7 +86,7 @@ def _cosines(V: Floats) -> Floats:
     return np.triu(blas.dsyrk(1, V / np.linalg.norm(V, axis=0), trans=True), 1)
 
 
-class _Triangle:
+class _ColumnFactor:
     """The R factor of a table's centered columns, in a chosen order.
 
     Each column is divided by its length before centering. Its entries were rounded relative to

@@ -27,19 +27,19 @@ _FEWEST = 200  # vertices; the margin alone takes half as many
 _SAMPLE = 2000  # So many of the points are enough to judge a mesh by.
 
 
-class Resolution(NamedTuple):
+class MeshSizes(NamedTuple):
     """The arguments of `Mesh.around`."""
 
     max_edge: float
     margin: float
 
 
-def needed_resolution(points: Floats, range: float, sd_ratio: float) -> Resolution:
+def needed_resolution(points: Floats, range: float, sd_ratio: float) -> MeshSizes:
     """Return the edge and the margin with which a mesh changes the posterior little."""
     diameter = Hull(points - points[0]).diameter or range
     max_edge = min(_EDGE * float(np.clip(sd_ratio, *_SD_RATIOS)) * range, diameter / 10)
     # Predictions reach beyond the data, however short the range. A far longer one acts as a plane.
-    return Resolution(max_edge, float(np.clip(1.25 * range, diameter / 4, 4 * diameter)))
+    return MeshSizes(max_edge, float(np.clip(1.25 * range, diameter / 4, 4 * diameter)))
 
 
 def refined_mesh(
@@ -87,16 +87,16 @@ def _affordable(hull: Hull, max_edge: float, max_vertices: int) -> float:
     return max_edge
 
 
-def _resolution(mesh: Mesh, points: Floats) -> Resolution:
+def _resolution(mesh: Mesh, points: Floats) -> MeshSizes:
     """Return the edge at nine in ten of the points, and their least distance to a border."""
     holders = locate(mesh, points[:: math.ceil(len(points) / _SAMPLE)])[0]
     lengths = lengths_of(sides_of(mesh._positions[mesh.triangles[holders[holders >= 0]]]))
     edge = float(np.quantile(lengths.mean(axis=1), 0.9))
     if is_sphere(mesh):
-        return Resolution(edge, math.inf)
+        return MeshSizes(edge, math.inf)
     from scipy.spatial import KDTree
 
     border = on_border(mesh._elements)
     tails, heads = (mesh._positions[mesh._elements[:, ends][border]] for ends in (TAILS, HEADS))
     along = tails + np.linspace(0, 1, 8, endpoint=False)[:, None, None] * (heads - tails)
-    return Resolution(edge, float(KDTree(points).query(along.reshape(-1, 2))[0].min()))
+    return MeshSizes(edge, float(KDTree(points).query(along.reshape(-1, 2))[0].min()))

@@ -2,7 +2,7 @@
 
 from gmrf.inference.hyperparameters._climb import Height
 from gmrf.inference.hyperparameters._maximize import MAX_STEPS, maximize
-from gmrf.inference.hyperparameters._parameter import Parameter, support_of
+from gmrf.inference.hyperparameters._parameter import Hyperparameter, support_of
 from gmrf.inference.hyperparameters._posterior import (
     SMALL_BYTES,
     ConvergenceWarning,
@@ -28,10 +28,10 @@ __all__ = [
     "Gamma",
     "Height",
     "HyperPosterior",
+    "Hyperparameter",
     "Mode",
     "OnPrecision",
     "PCPrecision",
-    "Parameter",
     "Prior",
     "Trial",
     "all_modes",

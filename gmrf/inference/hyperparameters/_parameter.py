@@ -13,7 +13,7 @@ from gmrf.inference.hyperparameters._priors import Prior
 
 
 @dataclass(frozen=True)
-class Parameter:
+class Hyperparameter:
     """The working value u is a logit between two bounds, a logarithm beside one, else linear.
 
     With no prior, it is uniform between two bounds, and otherwise flat in u.

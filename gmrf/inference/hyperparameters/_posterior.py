@@ -11,7 +11,7 @@ import numpy as np
 from gmrf._base.errors import holding_warnings
 from gmrf._base.threads import blas_threads, thread_map
 from gmrf._base.types import Floats
-from gmrf.inference.hyperparameters._parameter import Parameter, support_of
+from gmrf.inference.hyperparameters._parameter import Hyperparameter, support_of
 from gmrf.inference.hyperparameters._priors import Prior
 from gmrf.inference.laplace import Evaluator
 
@@ -64,14 +64,14 @@ class HyperPosterior:
         narrow: bool = True,
     ) -> None:
         fixed = fixed or {}
-        self.evaluator, self.parameters = evaluator, list[Parameter]()
+        self.evaluator, self.parameters = evaluator, list[Hyperparameter]()
         for name, (low, high) in zip(names, supports, strict=True):
             least, most = support_of(priors.get(name)) if narrow else (low, high)
             if not max(low, least) < min(high, most):
                 raise ValueError(f"the prior of {name} has no mass between {low:g} and {high:g}")
             if name not in fixed:
                 ends = max(low, least), min(high, most)
-                self.parameters.append(Parameter(name, *ends, priors.get(name)))
+                self.parameters.append(Hyperparameter(name, *ends, priors.get(name)))
         self.names = [p.name for p in self.parameters]
         self.linear = np.array([not p.finite_ends for p in self.parameters], dtype=bool)
         self.free = np.flatnonzero([name not in fixed for name in names])

@@ -12,7 +12,7 @@ from gmrf._base.types import Floats
 from gmrf.inference.laplace import _newton, _propagation
 from gmrf.inference.laplace._cumulants import AllPairs, SharedNodes, cumulants_of
 from gmrf.inference.laplace._joint import Approximation
-from gmrf.inference.laplace._marginals import Combinations, FieldLaw, Moments
+from gmrf.inference.laplace._marginals import Combinations, FieldLaw, Marginals
 from gmrf.inference.laplace._propagation import Matched, propagate
 
 Treatment: TypeAlias = Literal["none", "mean", "full"]
@@ -140,7 +140,7 @@ class Evaluation:
             return FieldLaw(self.mode + self.first_order[0], self.solved)
         return FieldLaw(self.refined.mode, self.refined.solved, self.refined._cumulants)
 
-    def marginals(self, rows: Combinations, correction: Treatment = "full") -> Moments:
+    def marginals(self, rows: Combinations, correction: Treatment = "full") -> Marginals:
         """Return the mean, sd and skewness of B x."""
         return self.law(correction).marginals(rows)
 

@@ -19,7 +19,7 @@ from gmrf.inference.laplace._existence import missing_mode
 from gmrf.inference.laplace._joint import Joint, Responses
 from gmrf.inference.laplace._marginals import Combinations
 from gmrf.inference.laplace._newton import TOLERANCE, find_mode
-from gmrf.inference.laplace._predictors import Predictors
+from gmrf.inference.laplace._predictors import PreparedDesign
 from gmrf.inference.likelihoods import Likelihood, on_nodes
 from gmrf.linalg import matvec
 
@@ -74,9 +74,9 @@ def _require_field(prior: Any) -> None:
         raise ValueError(f"the prior must be a GMRF, not {type(prior).__name__}")
 
 
-class _Structure(NamedTuple):
+class _Prepared(NamedTuple):
     field: ObservedField
-    predictors: Predictors
+    predictors: PreparedDesign
     is_direct: bool  # whether A = I
 
 
@@ -93,7 +93,7 @@ class FieldEvaluation(Evaluation):
         likelihood: Likelihood,
         start: Floats | None,
         tolerance: float = TOLERANCE,
-        like: _Structure | None = None,
+        like: _Prepared | None = None,
     ) -> None:
         def require_mode() -> None:
             N = None if like and at is not None else prior.null_space
@@ -112,8 +112,8 @@ class FieldEvaluation(Evaluation):
                 predictors = like.predictors
             else:  # A node that the prior ties to no other may be a coefficient.
                 lone = np.flatnonzero(np.diff(field.system.pattern.indptr) <= 1)
-                predictors = Predictors(field.system, A, lone)
-            self.structure = _Structure(field, predictors, is_direct)
+                predictors = PreparedDesign(field.system, A, lone)
+            self.structure = _Prepared(field, predictors, is_direct)
             eta = matvec(A, mean)
             algebra = field.times, field.factorize, field.quadratic
             joint = Joint(predictors, data, mean, eta, field.log_constant, *algebra)
@@ -139,7 +139,7 @@ class FunctionEvaluator:
 
     def __init__(self, model: ModelFunction | None, names: Sequence[str]) -> None:
         self.model, self.names, self._lock = model, list(names), Lock()
-        self._structure: _Structure | None = None
+        self._structure: _Prepared | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Most models are lambdas, which must not keep a result from being pickled.

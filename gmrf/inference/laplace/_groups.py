@@ -10,7 +10,7 @@ correlation ρ with that node enters as F^(ρ³), which is right for ρ = 1 and 
 import numpy as np
 
 from gmrf._base.types import Floats
-from gmrf.inference.laplace._predictors import Partition, ratio
+from gmrf.inference.laplace._predictors import EqualSets, ratio
 from gmrf.inference.laplace._tilted import Tilted, normalize
 from gmrf.linalg import entry_rows
 
@@ -28,7 +28,7 @@ class SiteGroups:
         np.maximum.at(self.power, rows, np.abs(cubes))
         best, entry = np.abs(cubes) == self.power[rows], np.zeros(sd.size, np.int64)
         entry[rows[best]] = np.flatnonzero(best)
-        self.sign, self.groups = np.sign(cubes[entry]), Partition.by(A.indices[entry])
+        self.sign, self.groups = np.sign(cubes[entry]), EqualSets.by(A.indices[entry])
         # The ρ are guessed from the nodes' own sds, so are too large where nodes cancel each other.
         # True ones have Σ ρ² w var η ≤ 1, as A'W A ≤ H; with more, the integral would diverge.
         leverage, group = sites.total(q.w) * sd**2, self.groups.part

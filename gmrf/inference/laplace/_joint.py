@@ -10,7 +10,7 @@ from gmrf._base.batches import LOG_2PI
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats
 from gmrf.field import Solved
-from gmrf.inference.laplace._predictors import Predictors
+from gmrf.inference.laplace._predictors import PreparedDesign
 from gmrf.inference.likelihoods import Family
 
 
@@ -47,7 +47,7 @@ class Responses:
 class Joint(NamedTuple):
     """A Gaussian prior of x, and responses that depend on η = A x + offset."""
 
-    predictors: Predictors
+    predictors: PreparedDesign
     responses: Responses
     mean: Floats
     eta: Floats  # at the mean

@@ -17,7 +17,7 @@ from gmrf.inference.laplace._existence import missing_mode
 from gmrf.inference.laplace._joint import Joint, Responses
 from gmrf.inference.laplace._marginals import Combinations
 from gmrf.inference.laplace._newton import TOLERANCE, find_mode
-from gmrf.inference.laplace._predictors import Predictors
+from gmrf.inference.laplace._predictors import PreparedDesign
 from gmrf.inference.laplace._prior import BlockPrior
 from gmrf.inference.laplace._tilted import Tilted
 from gmrf.inference.likelihoods import Family
@@ -29,8 +29,8 @@ _ROUGH = 0.1  # the tolerance of a mode from which expectation propagation sets 
 class LatentModel:
     """The `Evaluator` for η = Σ designs[k] x_k + X β + offset.
 
-    x holds all the nodes of each effect in turn, and then β: see `slices`. θ holds each effect's
-    parameters in turn, and then the family's.
+    x holds all the nodes of each effect in turn, and then β. θ holds each effect's parameters in
+    turn, and then the family's.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ class LatentModel:
         parts, (m, p) = [precision_of(effect) for effect in effects], X.shape
         self.family, self.weights, self.labels = family, weights, labels
         self.prior = prior = BlockPrior(parts, np.full(p, np.inf) if sd is None else np.asarray(sd))
-        self.slices, n = prior.nodes, prior.nodes[-1].stop
+        n = prior.nodes[-1].stop
         self.supports = (*(ends for part in parts for ends in part.supports), *family.supports)
         self.start = np.array([*(v for part in parts for v in part.start), *family.start()])
         self._own = slice(self.start.size - len(family.parameters), None)
@@ -87,7 +87,7 @@ class LatentModel:
             ordering=prior.ordering(),
             labels=labels,
         )
-        self._predictors = Predictors(self.system, self.A, np.arange(n - p, n))
+        self._predictors = PreparedDesign(self.system, self.A, np.arange(n - p, n))
         self._terms = self.system.prepare_terms(prior.matrices)
 
     def responses(self, theta: Floats) -> Responses:

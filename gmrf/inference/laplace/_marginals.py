@@ -26,7 +26,7 @@ class Combinations:
         return last[1]
 
 
-class Moments(NamedTuple):
+class Marginals(NamedTuple):
     """The marginal law of each entry of B x."""
 
     mean: Floats
@@ -47,15 +47,16 @@ class FieldLaw(NamedTuple):
         own = 0 if self.cumulants is None else self.cumulants.nbytes
         return int(self.solved.nbytes + self.mean.nbytes + own)
 
-    def marginals(self, rows: Combinations) -> Moments:
+    def marginals(self, rows: Combinations) -> Marginals:
         """Return the mean, sd and skewness of B x."""
         x, sd = self.mean, np.sqrt(self.solved.variances(rows.prepared(self.solved.system)))
         mean = x if rows.B is None else matvec(rows.B, x)
         if self.cumulants is None:
-            return Moments(mean, sd, np.zeros(sd.size))
+            return Marginals(mean, sd, np.zeros(sd.size))
         B = selection(np.arange(x.size), x.size) if rows.B is None else rows.B
         skewness, growth = self.cumulants.of(B, sd)
-        return Moments(mean, sd * np.sqrt(1 + growth.clip(-0.5, 1)), skewness)  # as far as it holds
+        growth = growth.clip(-0.5, 1)  # as far as its expansion holds
+        return Marginals(mean, sd * np.sqrt(1 + growth), skewness)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Return draws from the Gaussian, one to a row."""

@@ -11,17 +11,17 @@ from gmrf.field import LatentSystem
 from gmrf.linalg import entry_rows
 
 
-class Partition(NamedTuple):
+class EqualSets(NamedTuple):
     """Items in parts. Where each is alone, the parts are in the items' order."""
 
     first: Ints  # an item of each part
     part: Ints  # of each item
 
     @staticmethod
-    def by(keys: Any) -> "Partition":
+    def by(keys: Any) -> "EqualSets":
         """Return the parts in which the keys are equal."""
         _, first, part = np.unique(keys, return_index=True, return_inverse=True)
-        return Partition(first, part) if first.size < part.size else Partition(*[part[first]] * 2)
+        return EqualSets(first, part) if first.size < part.size else EqualSets(*[part[first]] * 2)
 
     def total(self, values: Floats) -> Floats:
         """Return the sum over each part, along the last axis."""
@@ -38,7 +38,7 @@ class Partition(NamedTuple):
         return (values / np.bincount(self.part))[self.part]
 
 
-class Predictors:
+class PreparedDesign:
     """η = A x, with the system that is prepared for it, and the nodes that are coefficients."""
 
     def __init__(self, system: LatentSystem, A: csr_array, coefficients: Ints) -> None:
@@ -50,15 +50,15 @@ class Predictors:
         return self.A.T.tocsr()
 
     @lazy
-    def sites(self) -> Partition:
+    def sites(self) -> EqualSets:
         """The sets of equal rows. Each is one factor of the posterior, however it was split."""
-        return Partition.by(self._keys(self.A))
+        return EqualSets.by(self._keys(self.A))
 
     @lazy
-    def by_row(self) -> "Predictors":
+    def by_row(self) -> "PreparedDesign":
         """The same, with each row as a site."""
-        other = Predictors(self.system, self.A, self.coefficients)
-        vars(other)["sites"] = Partition.by(np.arange(self.A.shape[0]))
+        other = PreparedDesign(self.system, self.A, self.coefficients)
+        vars(other)["sites"] = EqualSets.by(np.arange(self.A.shape[0]))
         return other
 
     @lazy

@@ -1,12 +1,11 @@
 """The prior of several effects and some coefficients, side by side."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gmrf._base.batches import LOG_2PI
+from gmrf._base.batches import LOG_2PI, consecutive
 from gmrf._base.types import Floats
 from gmrf.effects import Precision
 from gmrf.field import DifferenceOperator
@@ -34,9 +33,9 @@ class BlockPrior:
 
     def __init__(self, parts: Sequence[Precision], sd: Floats) -> None:
         self.parts, self._precision = parts, sd**-2.0
-        self.nodes = _slices([*(part.nodes for part in parts), sd.size])
-        self.parameters = _slices([len(part.parameters) for part in parts])
-        self._terms = _slices([len(part.terms) for part in parts])
+        self.nodes = consecutive([*(part.nodes for part in parts), sd.size])
+        self.parameters = consecutive([len(part.parameters) for part in parts])
+        self._terms = consecutive([len(part.terms) for part in parts])
         n, proper = self.nodes[-1].stop, np.isfinite(sd)
         self._flat = selection(np.flatnonzero(~proper), sd.size).T
         self._constant = -np.log(sd[proper]).sum()
@@ -126,7 +125,3 @@ class BlockPrior:
         by_term = traces + forms[:-1]
         each = zip(self.parts, self.parameters, self._terms, slopes, strict=True)
         return [(slope - by_term[k] @ p.jacobian(theta[at])) / 2 for p, at, k, slope in each]
-
-
-def _slices(lengths: list[int]) -> list[slice]:
-    return [slice(a, b) for a, b in pairwise(np.cumsum([0, *lengths]).tolist())]

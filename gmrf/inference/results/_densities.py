@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gmrf._base.types import Floats
-from gmrf.inference.hyperparameters import Parameter
+from gmrf.inference.hyperparameters import Hyperparameter
 from gmrf.inference.results._mixture import TAIL
 
 
@@ -42,18 +42,20 @@ class ParameterDensity(NamedTuple):
         mass = self.density * np.gradient(self.u)
         return mass / mass.sum()
 
-    def of_values(self, parameter: Parameter) -> tuple[Floats, Floats]:
+    def of_values(self, parameter: Hyperparameter) -> tuple[Floats, Floats]:
         """Return ascending values of the parameter itself, and its density at them."""
         return parameter.value(self.u.copy()), self.density / np.exp(parameter.log_slope(self.u))
 
-    def summary(self, parameter: Parameter, quantiles: Sequence[float]) -> Floats:
+    def summary(self, parameter: Hyperparameter, quantiles: Sequence[float]) -> Floats:
         """Return the parameter's mean, its standard deviation and its quantiles."""
         cdf = np.append(0, np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.u)))
         mean, sd = parameter_moments(parameter, parameter.value(self.u), self.mass)
         return np.r_[mean, sd, parameter.value(np.interp(quantiles, cdf / cdf[-1], self.u))]
 
 
-def parameter_moments(parameter: Parameter, values: Floats, mass: Floats) -> tuple[float, float]:
+def parameter_moments(
+    parameter: Hyperparameter, values: Floats, mass: Floats
+) -> tuple[float, float]:
     """Return a mean and an sd: infinite if the prior's is, and the data leave it to the tail."""
     mean, order = float(mass @ values), np.argsort(-np.abs(values))
     tail = order[np.cumsum(mass[order]) <= TAIL]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from gmrf._base.batches import consecutive
 from gmrf._base.deferred import pd
 from gmrf._base.types import Floats
 from gmrf.effects import Effect, precision_of
@@ -78,8 +78,8 @@ class Design:
         self.fixed = FixedEffects(terms.fixed, observed, centers)
         self.random = [RandomTerm(term, observed, centers, domains) for term in terms.random]
         widths = [precision_of(term.effect).nodes for term in self.random]
-        self.nodes = _slices([*widths, len(self.fixed.names)])
-        self.parameters = _slices([len(term.parameters) for term in self.random])
+        self.nodes = consecutive([*widths, len(self.fixed.names)])
+        self.parameters = consecutive([len(term.parameters) for term in self.random])
 
     def rows(self, frame: pd.DataFrame) -> Predictor:
         """Return the predictor in these rows, or say which of them cannot have one."""
@@ -131,7 +131,3 @@ class Predictor(NamedTuple):
     def _with_new_levels(self, theta: Floats) -> list[tuple[TermRows, Floats]]:
         pairs = zip(self.terms, self.design.parameters, strict=True)
         return [(term, theta[own]) for term, own in pairs if term.has_new_levels]
-
-
-def _slices(lengths: list[int]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]

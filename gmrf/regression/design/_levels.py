@@ -57,7 +57,7 @@ class Levels(ABC):
         return f"{len(self.index):,} level{'s' * (len(self.index) != 1)}"
 
 
-class Groups(Levels):
+class GroupLevels(Levels):
     """The values that occur, for `iid`."""
 
     def __init__(self, values: pd.Series) -> None:
@@ -95,7 +95,7 @@ class NewGroups:
         return theta[0] * z
 
 
-class Areas(Levels):
+class AreaLevels(Levels):
     """The nodes of a graph."""
 
     def __init__(self, effect: Effect, graph: Graph, name: str) -> None:

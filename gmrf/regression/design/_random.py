@@ -14,7 +14,7 @@ from gmrf.geometry import Mesh
 from gmrf.graph import Graph
 from gmrf.regression._wording import nearest, quoted
 from gmrf.regression.design._fixed import finite_numbers
-from gmrf.regression.design._levels import Areas, Groups, Levels, Positions
+from gmrf.regression.design._levels import AreaLevels, GroupLevels, Levels, Positions
 from gmrf.regression.design._places import Places
 from gmrf.regression.design._series import Steps
 from gmrf.regression.design._term_rows import TermRows
@@ -85,7 +85,7 @@ class RandomFactor(NamedTuple):
         if self.kind in domains.effects:
             return Positions(domains.effects[self.kind], self.text)
         if self.kind == "iid":
-            return Groups(values[0])
+            return GroupLevels(values[0])
         if self.kind == "matern":
             mesh = domains.meshes.get(self.text)
             places = Places(values, self.text, self.options, mesh, in_product)
@@ -93,7 +93,7 @@ class RandomFactor(NamedTuple):
             return places
         if self.needs_graph:
             graph = domains.graphs[self.arguments[0].text]
-            return Areas(_ON_GRAPHS[self.kind](graph), graph, self.text)
+            return AreaLevels(_ON_GRAPHS[self.kind](graph), graph, self.text)
         return Steps(self.kind, values[0], self.text, self.options)
 
 

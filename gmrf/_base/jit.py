@@ -11,7 +11,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
+from gmrf._base.compiler import KernelCompiler
 from gmrf._base.kernel_cache import KernelCache
+from gmrf._base.lazy import lazy
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,11 +21,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 _VECTORIZING = {"reassoc", "contract"}
 
 
-class _Kernel(CPUDispatcher):
+class _Compiled(CPUDispatcher):
     """A function that is compiled even under NUMBA_DISABLE_JIT.
 
     That switch is for debugging one's own code, and these kernels have no form in plain Python.
     """
+
+    def __init__(self, function: Any, locals: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, locals, options, KernelCompiler)
 
     def compile(self, sig: Any) -> Any:
         # Numba compiles parts of itself on the way, and those look at the switch too.
@@ -39,9 +44,29 @@ class _Kernel(CPUDispatcher):
                     gc.enable()
 
 
+class _Callee(_Compiled):
+    """A kernel as other kernels call it. It has no entry point, so its description stands in."""
+
+    def add_overload(self, result: Any) -> None:
+        self.targetctx.insert_user_function(result.fndesc, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result._replace(entry_point=result.fndesc)
+
+
+class _Kernel(_Compiled):
+    """A kernel as Python calls it."""
+
+    @lazy
+    def _callee(self) -> _Callee:
+        return _Callee(self.py_func, {}, self.targetoptions | {"no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self._callee)
+
+
 def _compile(function: F, **options: Any) -> F:
     options.update(nopython=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    dispatcher = _Kernel(function, locals={}, targetoptions=options)
+    dispatcher = _Kernel(function, {}, options)
     dispatcher._cache = KernelCache(dispatcher)
     return cast(F, dispatcher)
 
@@ -62,9 +87,7 @@ def loop(function: F) -> F:
 
 def fused(function: F) -> F:
     """Compile a `loop` that is always merged into its callers, so that values stay in registers."""
-    return _compile(
-        function, _nrt=False, fastmath=_VECTORIZING, forceinline=True, no_cpython_wrapper=True
-    )
+    return _compile(function, _nrt=False, fastmath=_VECTORIZING, forceinline=True)
 
 
 def inline(function: F) -> F:

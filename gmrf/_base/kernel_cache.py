@@ -23,9 +23,11 @@ import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
+from gmrf._base import compiler
 from gmrf._base.lazy import lazy
 
 SUFFIX = ".kernel"
@@ -40,7 +42,7 @@ class KernelCache(NullCache):
 
     @lazy
     def _code(self) -> list[Any]:
-        return list(_ingredients(self.dispatcher, set()))
+        return [_source(compiler.__name__), *_ingredients(self.dispatcher, set())]
 
     def _name(self, signature: Any, codegen: Any, fingerprint: str = "") -> str:
         fingerprint = fingerprint or _digest(*self._code, *_field_names(signature))
@@ -62,7 +64,7 @@ class KernelCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the compiled form for a signature, or None if it must be compiled."""
-        target_context.refresh()
+        rtsys.initialize(target_context)  # All that loading needs; `refresh` imports half of Numba.
         name = self._name(sig, target_context.codegen())
         for folder in self._folders():
             with suppress(Exception):  # such as a type in the signature that has moved

@@ -47,7 +47,7 @@ def test_a_changed_callee_or_a_damaged_file_is_compiled_again(package):
     (package / "callee.py").write_text(CALLEE.format(10))
     assert run(package) == ("20", True)
     files = list(package.glob("__pycache__/*.kernel"))
-    assert len(files) == 2
+    assert len(files) == 1  # The callee is part of its caller, and the old caller is gone.
     for file in files:
         file.write_bytes(file.read_bytes()[:100])
     assert run(package) == ("20", True)

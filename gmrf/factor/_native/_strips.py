@@ -14,7 +14,6 @@ from numba import config, extending, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, overload, register_model
-from numba.np.arrayobj import populate_array
 
 intrinsic: Any = extending.intrinsic  # Its type hints count the typing context as an argument.
 
@@ -58,14 +57,7 @@ def matrix(typing: Any, buffer: Any, start: Any, rows: Any, columns: Any, lead: 
             room = builder.add(source.nitems, start.type(1))
             for index in (start, builder.add(start, end)):
                 cgutils.do_boundscheck(context, builder, index, room)
-        view = context.make_array(MATRIX)(context, builder)
-        item = start.type(8)
-        data, strides = (
-            builder.gep(source.data, [start]),
-            [item, builder.mul(item, lead)],
-        )
-        populate_array(view, data, [rows, columns], strides, item, meminfo=None)
-        return view._getvalue()
+        return _view(context, builder, builder.gep(source.data, [start]), rows, columns, lead)
 
     return MATRIX(buffer, *[types.intp] * 4), generate
 
@@ -77,12 +69,19 @@ def scratch(typing: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         memory = cgutils.alloca_once(builder, ir.DoubleType(), HEIGHT * count.literal_value)
         memory.align = 64
-        view, number = context.make_array(MATRIX)(context, builder), cgutils.intp_t
-        shape, strides = [number(HEIGHT), args[0]], [number(8), number(8 * HEIGHT)]
-        populate_array(view, memory, shape, strides, number(8), meminfo=None)
-        return view._getvalue()
+        height = cgutils.intp_t(HEIGHT)
+        return _view(context, builder, memory, height, args[0], height)
 
     return MATRIX(count), generate
+
+
+def _view(context: Any, builder: Any, data: Any, rows: Any, columns: Any, lead: Any) -> Any:
+    view, item = context.make_array(MATRIX)(context, builder), cgutils.intp_t(8)
+    shape, strides = [rows, columns], [item, builder.mul(item, lead)]
+    context.populate_array(
+        view, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
+    )
+    return view._getvalue()
 
 
 def _repeat(builder: Any, value: Any) -> Any:

@@ -64,11 +64,12 @@ class _RememberedTyping(typing.Context):
     _signatures: ClassVar[dict[Any, Any]] = {}
 
     def resolve_function_type(self, func: Any, args: Any, kws: Any) -> Any:
-        is_plain = isinstance(func, types.Function) and not kws
-        if is_plain and func.typing_key in (operator.getitem, operator.setitem):
+        operation = func.typing_key if isinstance(func, types.Function) else None
+        if operation in (operator.getitem, operator.setitem):
             is_plain = bool(_element_indices(*args[:2]))
-        elif is_plain:
-            is_plain = all(isinstance(kind, _SCALAR) for kind in args)
+        else:  # Typing any other function may also compile it, with the caller's options.
+            is_operator = getattr(operation, "__module__", None) == operator.add.__module__
+            is_plain = is_operator and all(isinstance(kind, _SCALAR) for kind in args)
         if not is_plain:
             return super().resolve_function_type(func, args, kws)
         if (func, *args) not in self._signatures:

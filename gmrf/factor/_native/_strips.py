@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import config, extending, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 intrinsic: Any = extending.intrinsic  # Its type hints count the typing context as an argument.
 
@@ -172,17 +172,16 @@ def total(typing: Any, strip: Any) -> Any:
 def _define(operation: Any, instruction: str) -> None:
     """Let a strip be combined with a strip or a number, entry by entry."""
 
+    @type_callable(operation)
+    def result_type(typing: Any) -> Any:
+        return lambda a, b: _STRIP if a == _STRIP and b in (_STRIP, types.float64) else None
+
+    @lower_builtin(operation, _STRIP, _STRIP)
+    @lower_builtin(operation, _STRIP, types.float64)
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         a, b = args
         b = b if b.type == _VECTOR else _repeat(builder, b)
         return getattr(builder, instruction)(a, b, flags=("contract",))
-
-    apply = intrinsic(lambda typing, a, b: (_STRIP(a, b), generate))
-
-    @overload(operation, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
-    def _(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        if a == _STRIP and b in (_STRIP, types.float64):
-            return lambda a, b: apply(a, b)
 
 
 _define(operator.add, "fadd")

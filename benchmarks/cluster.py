@@ -8,12 +8,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from distributed import Client, LocalCluster, Worker
 from problems import lattice
+from report import peak_gigabytes
 from scipy.sparse import csr_array
 
 import gmrf
@@ -74,8 +74,7 @@ def cluster(workers: int, memory: int | str) -> Iterator[Client]:
 
 def counters(dask_worker: Worker) -> list[float]:
     """Return the bytes that a worker holds, has sent to others, and has had resident at most."""
-    status = Path("/proc/self/status").read_text()
-    peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
+    peak = 1e9 * peak_gigabytes()
     return [dask_worker.state.nbytes, dask_worker.transfer_outgoing_bytes_total, peak]
 
 

@@ -12,6 +12,7 @@ from gmrf._base.memory import require_memory
 from gmrf._base.threads import blas_threads, thread_map, usable_threads
 from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import Breakdown
+from gmrf.factor._definite import probe_deviate
 from gmrf.factor._native._recycling import Recycler
 from gmrf.reordering import NARROW_BAND
 
@@ -19,8 +20,6 @@ _WIDE = 64  # the bandwidth, a power of two, from which LAPACK's blocked factori
 _SHARED = 256  # the bandwidth from which its threads gain more than they lose by waiting
 _ROWS = 1 << 17  # rows for a thread to assemble at a time
 _PAUSE = 2_000_000_000  # the multiplications between two looks for Ctrl-C
-# Knuth's linear congruential generator, modulo 2^64.
-_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 _WAY_OUT = 'try ordering="gps", which keeps the band narrow, or backend="native"'
 
 
@@ -169,13 +168,12 @@ def _factorize(
     solve L y = sqrt(diag Q) z for noise z. Then y'y = z' inv(S) z has the mean trace(inv(S)).
     """
     n, width = len(band), len(lags)
-    trace, noise, ring = 0.0, np.uint64(0), _WIDE - 1  # y holds just the entries in reach
+    trace, ring = 0.0, _WIDE - 1  # y holds just the entries in reach
     for i in range(1 - width, n):
         last = i + width - 1
         if last < n:
             _copy_column(Q, band, width, last)
-            noise = noise * _MULTIPLIER + _INCREMENT
-            y[last & ring] = np.sqrt(3 * band[last, 0]) * (np.int64(noise) * 0.5**63)
+            y[last & ring] = np.sqrt(band[last, 0]) * probe_deviate(last)
         if i < 0:
             continue
         pivot, found = band[i, 0], y[i & ring]

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from gmrf._base.checks import node_name
 from gmrf._base.errors import NotPositiveDefiniteError
-from gmrf._base.jit import loop
+from gmrf._base.jit import fused, loop
 from gmrf._base.types import Floats, Ints
 from gmrf.factor._backend import Breakdown, Triangle
 
@@ -30,6 +30,12 @@ _DEVIATES = np.random.default_rng(0).standard_normal(4099)
 def probe_noise(n: int) -> Floats:
     """Return a new array of standard normal deviates that are the same at each call."""
     return np.resize(_DEVIATES, n)
+
+
+@fused
+def probe_deviate(i: int) -> float:
+    """Return entry i of `probe_noise`, in a kernel."""
+    return _DEVIATES[np.uint32(i) % np.uint32(_DEVIATES.size)]
 
 
 def is_doubtful(triangle: Triangle, values: Floats, diagonal: Ints) -> bool:

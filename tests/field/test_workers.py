@@ -1,12 +1,15 @@
 import multiprocessing
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gmrf import Graph, models
-from tests.helpers import assert_close
+from tests.helpers import assert_close, unix_only
 
 
 def fields(backend="auto"):
@@ -48,14 +51,22 @@ def test_threads_can_share_a_field_from_its_first_use(backend):
             assert_close(list(pool.map(report, [x] * 8)), np.tile(report(twin), (8, 1)))
 
 
-@pytest.mark.parametrize(
-    "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
-)
-def test_worker_processes_get_the_same_answers(method):
+def compare_with_a_worker(method):
     expected = [report(x) for x in fields()]
     with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
         for found, wanted in zip(pool.map(report, fields()), expected, strict=True):
             assert_close(found, wanted)
+
+
+def test_spawned_workers_get_the_same_answers():
+    compare_with_a_worker("spawn")
+
+
+@unix_only
+def test_forked_workers_get_the_same_answers():
+    # Other tests leave JAX's threads in this process, and those make it unsafe to fork.
+    program = f"from {__name__} import compare_with_a_worker; compare_with_a_worker('fork')"
+    subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[2], check=True)
 
 
 def test_the_global_random_state_is_left_alone():

@@ -13,6 +13,7 @@ import numpy as np
 
 from gmrf._base.jit import fused, loop, prefetch
 from gmrf._base.types import Floats, Ints, Nodes
+from gmrf.factor._definite import probe_deviate
 from gmrf.factor._native._dense import cholesky_panel, subtract_gram
 from gmrf.factor._native._fronts import extend_add
 from gmrf.factor._native._schedule import ELIMINATE, OPEN
@@ -20,7 +21,6 @@ from gmrf.factor._native._strips import HEIGHT, load, matrix, store, zeros
 from gmrf.factor._native._supernodes import Assembly, Supernodes, panel_of, shape_of
 
 _AHEAD = 1024  # entries of L to fetch before they are needed
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
 def workspace_sizes(tree: Supernodes) -> Ints:
@@ -60,7 +60,7 @@ def factorize_fronts(
             _clear(update)
             _clear(probe)
             for j in range(k):
-                probe[j, 0] = np.sqrt(3 * panel[j, j]) * _noise(tree.column_start[s] + j)
+                probe[j, 0] = np.sqrt(panel[j, j]) * probe_deviate(tree.column_start[s] + j)
         elif kind == ELIMINATE:
             nodes = tree.node[tree.column_start[s] :]
             failed = cholesky_panel(panel)
@@ -80,13 +80,6 @@ def factorize_fronts(
             parent = matrix(work, start[p], side, side, side)
             extend_add(update, relative, panel_of(tree, panels, p), parent)
     return -1, trace
-
-
-@fused
-def _noise(column: int) -> float:
-    """Return a number that is spread evenly over (-1, 1), and depends on the column alone."""
-    bits = np.uint64(column + 1) * _MIXER
-    return np.int64((bits ^ bits >> np.uint64(32)) * _MIXER) * 0.5**63
 
 
 @loop

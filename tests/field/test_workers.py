@@ -6,7 +6,6 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from gmrf import Graph, models
 from tests.helpers import assert_close, unix_only

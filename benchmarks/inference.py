@@ -69,9 +69,7 @@ def simulated(shape: tuple[int, int]) -> tuple[gmrf.Graph, np.ndarray, np.ndarra
 def program(effect: str, g: gmrf.Graph, y: Any, expected: Any, x: Any) -> tuple[Any, Any]:
     """Return a model function with an intercept and a covariate, and its matrix A."""
     n = g.n_nodes
-    A = sp.hstack(
-        [sp.eye_array(n, n if effect == "besag" else 2 * n), np.c_[np.ones(n), x]]
-    ).tocsr()
+    A = sp.hstack([sp.eye_array(n, 2 * n if effect == "bym2" else n), np.c_[np.ones(n), x]]).tocsr()
     counts = inference.Poisson(y, A, exposure=expected)
     flat = gmrf.GMRF(np.zeros((2, 2)), null_space=np.eye(2))
 
@@ -82,7 +80,10 @@ def program(effect: str, g: gmrf.Graph, y: Any, expected: Any, x: Any) -> tuple[
     def bym2(tau: float, rho: float) -> tuple[gmrf.GMRF, inference.Poisson]:
         return models.block_diag(models.bym2(g, rho, tau), flat), counts
 
-    return besag if effect == "besag" else bym2, A
+    def leroux(tau: float, rho: float) -> tuple[gmrf.GMRF, inference.Poisson]:
+        return models.block_diag(models.leroux(g, rho, tau), flat), counts
+
+    return {"besag": besag, "bym2": bym2, "leroux": leroux}[effect], A
 
 
 def whole_fit(effect: str, data: tuple[Any, ...]) -> Callable[[], Any]:
@@ -146,7 +147,8 @@ def jobs() -> dict[str, Callable[[], Any]]:
         "Germany": (g, y, expected, g.labels >= 12000),
         "5,000 areas": simulated((50, 100)),
     }
-    fits = {f"{e}, {name}": whole_fit(e, m) for e in ("besag", "bym2") for name, m in maps.items()}
+    effects = "besag", "bym2", "leroux"
+    fits = {f"{e}, {name}": whole_fit(e, m) for e in effects for name, m in maps.items()}
     fits |= {f"Gaussian noise, {name}": smoothing(m[0], np.log1p(m[1])) for name, m in maps.items()}
     return fits | {"type IV, one approximation": type_four()}
 

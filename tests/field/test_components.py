@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from gmrf import GMRF, Graph, models
 from gmrf.field.solvers import _covariance
-from gmrf.field.system import _solved
+from gmrf.field.system import _reduction, _solved
 from tests.field.oracle import Dense, assert_same_law
 from tests.helpers import assert_close
 
@@ -61,6 +61,26 @@ def test_an_intercept_that_links_all_components_is_exact():
     assert_same_law(observe(prior), expected)
     slope = np.arange(g.n_nodes + 2.0)
     assert_same_law(observe(prior).constrain(slope, 1.0), expected.constrain(slope, 1.0))
+
+
+@pytest.mark.parametrize("model", ["besag", "bym2"])
+def test_many_large_components_under_a_flat_intercept_are_exact(model, monkeypatch):
+    monkeypatch.setattr(_reduction, "FEW", 4)
+    g = Graph.from_edges(60, [(i, i + 1) for i in range(59) if i % 10 < 9])
+    sums, flat = np.kron(np.eye(6), np.ones(10)), GMRF([[0.0]], null_space=[1.0])
+    field = models.bym2(g, 0.4) if model == "bym2" else models.besag(g).constrain(sums)
+    n, prior = field.mean.size, models.block_diag(field, flat)
+    y, A = np.sin(np.arange(10, 60)), np.c_[np.eye(60, n), np.ones(60)][10:]
+    C = np.pad(sums, ((0, 0), (n - 60, 1)))
+    post = prior.observe(y, A, noise_var=0.5)
+    expected = Dense.of(prior.precision).constrain(C).observe(y, A, noise_var=0.5)
+    assert post._law.system.reduction.hubs.tolist() == [n]
+    assert_same_law(post, expected)
+    assert_same_law(post.observe(y, A, noise_var=2.0), expected.observe(y, A, noise_var=2.0))
+    assert_same_law(post.condition(n, 1.0), expected.condition([n], 1.0))
+    unit = np.eye(n + 1)[n]  # Once it is observed, the intercept is no pin of the public factor.
+    assert post.observe(0.0, unit, noise_var=1.0).factor.solve(unit)[:n].any()
+    assert_close(post.with_precision(post.precision).logpdf(post.mean), post.logpdf(post.mean))
 
 
 def test_twenty_thousand_components_need_no_dense_array():

@@ -223,7 +223,7 @@ class GMRF:
         """The factor of `precision`, with the identity's rows and columns at some nodes.
 
         Those are the fixed nodes, and one node for each flat direction. The field computes with
-        this factor, unless it has changed the basis for covariates or for many short constraints.
+        this factor, unless covariates or many constraints call for other coordinates.
         A field that computes by transforms factorizes when asked, and an iterative one refuses.
         """
         if not self._law.options.is_iterative:

@@ -245,7 +245,8 @@ class Law:
             raise ValueError(
                 'backend="iterative" has no factor: gmrf.Factor(x.precision) computes one'
             )
-        if self.system.reduction.change is None and (factor := self.solved.inverse.public):
+        own = self.system.reduction
+        if own.change is None and not own.hubs.size and (factor := self.solved.inverse.public):
             return factor
         law, fixed = self.summed, self.plane.without_rows()
         try:

@@ -1,6 +1,6 @@
 """What every solver offers, the solver that factorizes, and corrections of low rank."""
 
-from gmrf.field.solvers._corrections import Correction, Kriging
+from gmrf.field.solvers._corrections import Correction, Freed, Kriging
 from gmrf.field.solvers._covariance import Covariance, Doubt
 from gmrf.field.solvers._direct import DirectSolver, Reusable
 from gmrf.field.solvers._inverse import Inverse
@@ -13,6 +13,7 @@ __all__ = [
     "DifferenceOperator",
     "DirectSolver",
     "Doubt",
+    "Freed",
     "Inverse",
     "Iterative",
     "Kriging",

@@ -1,21 +1,56 @@
-"""Corrections of low rank: a shift along flat directions, and kriging."""
+"""Corrections of low rank: a shift along flat directions, kriging, and freeing held nodes."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
 from scipy.sparse import csr_array
 
+from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats, Ints
 from gmrf.field.solvers._covariance import Covariance, Doubt
-from gmrf.linalg import Matrix, Rows, compact, dense, linked, row_dots, subtract_product, whiten
+from gmrf.linalg import (
+    LinearMap,
+    Matrix,
+    Rows,
+    compact,
+    dense,
+    linked,
+    no_rows,
+    row_dots,
+    selection,
+    subtract_product,
+    whiten,
+)
 
 _WELL_CONDITIONED = 1e4  # Rows whose covariance is worse than this are decorrelated again,
 _PASSES = 6  # but only so often.
 
 
-class Correction(Covariance):
+class LowRank(Covariance):
+    """The parent's covariance, plus the symmetric part of some products L R'."""
+
+    parent: Covariance
+
+    def variances(self, rows: Rows | None) -> tuple[Floats, Floats]:
+        variances, size = self.parent.variances(rows)
+        for left, right in self._own_updates():
+            change = row_dots(left, right) if rows is None else rows.dots(left, right)
+            variances = variances + change
+        return variances, np.maximum(size, np.abs(variances))
+
+    def updates(self) -> Iterator[tuple[Matrix, Matrix]]:
+        yield from self.parent.updates()
+        yield from self._own_updates()
+
+    @abstractmethod
+    def _own_updates(self) -> Iterator[tuple[Matrix, Matrix]]:
+        """Yield those pairs L, R."""
+
+
+class Correction(LowRank):
     """The law of x - gain (G x + mix z), for x from the parent and standard normal noise z.
 
     With Π = I - gain G, that has covariance Π Σ Π' + gain mix mix' gain'. Hard rows have no mix.
@@ -53,17 +88,6 @@ class Correction(Covariance):
         if self.mix is not None:
             noise -= self.mix.T @ weights
         return self.parent.draw_transposed(X, noise)
-
-    def variances(self, rows: Rows | None) -> tuple[Floats, Floats]:
-        variances, size = self.parent.variances(rows)
-        for left, right in self._own_updates():
-            change = row_dots(left, right) if rows is None else rows.dots(left, right)
-            variances = variances + change
-        return variances, np.maximum(size, np.abs(variances))
-
-    def updates(self) -> Iterator[tuple[Matrix, Matrix]]:
-        yield from self.parent.updates()
-        yield from self._own_updates()
 
     def _own_updates(self) -> Iterator[tuple[Matrix, Matrix]]:
         return iter(self._kept) if isinstance(self.G, np.ndarray) else self._batches()
@@ -116,6 +140,53 @@ class Kriging(Correction):
 
     def _own_updates(self) -> Iterator[tuple[Matrix, Matrix]]:
         yield self.gain, -self.gain
+
+
+class Freed(LowRank):
+    """The law of x + E z, where x holds some nodes at zero and z are those nodes' deviates.
+
+    The precision is H = K + U'U, where `times` multiplies by K, and U holds the soft rows. Raising
+    one of the nodes by 1 moves the mean by a column of V = I - Σ H. So they have the precision
+    V' H V, and E is V times a root of its inverse.
+    """
+
+    def __init__(
+        self, parent: Covariance, nodes: Ints, times: LinearMap, U: csr_array | None
+    ) -> None:
+        U = no_rows(parent.n) if U is None else U
+        self.parent, self.nodes, self.U = parent, nodes, U
+        self.n, self.doubts = parent.n, parent.doubts
+        V = selection(nodes, self.n).T.toarray(order="C")
+        V -= parent.times(times(V), U @ V)
+        try:
+            T, log_det, _ = whiten(V.T @ times(V) + (U @ V).T @ (U @ V))
+        except np.linalg.LinAlgError:
+            raise NotPositiveDefiniteError(
+                "the precision matrix is not positive definite at the nodes that link its parts",
+                int(nodes[0]),
+            ) from None
+        self.E, self.log_det = V @ T.T, parent.log_det + log_det
+
+    def times(self, X: Floats, pull: Floats | None = None) -> Floats:
+        weights = self.E.T @ X + (0 if pull is None else (self.U @ self.E).T @ pull)
+        X = self.parent.times(X, pull)
+        subtract_product(X, self.E, -weights)
+        return X
+
+    def draw(self, X: Floats, noise: Floats) -> Floats:
+        z = X[self.nodes]
+        X = self.parent.draw(X, noise)
+        subtract_product(X, self.E, -z)
+        return X
+
+    def draw_transposed(self, X: Floats, noise: Floats) -> Floats:
+        weights = self.E.T @ X
+        X = self.parent.draw_transposed(X, noise)
+        X[self.nodes] = weights
+        return X
+
+    def _own_updates(self) -> Iterator[tuple[Matrix, Matrix]]:
+        yield self.E, self.E
 
 
 def _whiten(S: Matrix) -> tuple[Matrix, float, float]:

@@ -6,11 +6,13 @@
    No jitter is needed: log det⁺ H = log det H[rest, rest] - 2 log |det N[:, pins]|.
 4. For the other constraints, and then for the few dense "soft" rows of A: the combinations that see
    a flat direction settle it by a shift, and the others are kriged on (`Step`).
+5. A few hubs, such as an intercept, may link components whose constraints could otherwise share
+   their solves. They are held at zero through all that, and freed at the end (`Freed`).
 
 What no row settles stays flat, and the covariance is orthogonal to it.
 """
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
@@ -19,7 +21,7 @@ from scipy.sparse import csr_array
 from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
-from gmrf.field.solvers import Correction, Covariance, Kriging
+from gmrf.field.solvers import Correction, Covariance, Freed, Kriging
 from gmrf.field.subspaces import Constraints, NullSpace, Pins, Step
 from gmrf.field.system._coefficients import coefficient_basis
 from gmrf.field.system._rows import WeightedRows
@@ -36,6 +38,7 @@ from gmrf.linalg import (
     stacked,
     svd,
     unit_rows,
+    with_data,
 )
 
 
@@ -60,12 +63,26 @@ class Reduction:
             self.short = tiers[0][is_short]
             tiers[:1] = [] if is_short.all() else [tiers[0][~is_short]]
             null = null.unseen_by(self.short)
-        self.null = self._left = null.unseen_by(self.sparse_rows)  # what the pins stand in for
+        null = null.unseen_by(self.sparse_rows)
+        self.hubs = self._find_hubs(tiers, null)
+        self.null = self._left = null.vanishing_at(self.hubs)  # what the pins stand in for
         self.steps = []
         for C in tiers:
             step, self._left = self._left.step(C, soft=False)
             self.steps.append(step)
         self.unseen = self._left.unseen_by(self.A[self.soft]) if self.soft.size else self._left
+
+    def _find_hubs(self, tiers: list[csr_array], null: NullSpace) -> Ints:
+        """Return the nodes with very many links that are neither constrained nor flat."""
+        A, n, k = self.sparse_rows, self.plane.n, tiers[0].shape[0] if tiers else 0
+        if k <= FEW:
+            return np.empty(0, np.int64)
+        links = row_lengths(self.Q) + np.bincount(A.indices, minlength=n) * n / max(A.shape)
+        is_hub = (links > 2 * np.sqrt(n)) & self.plane.free
+        is_hub[self.plane.A.indices] = False
+        if is_hub[null.N.indices].any():  # A flat intercept will do, if the constraints settle it.
+            is_hub[reduce(NullSpace.unseen_by, tiers, null).N.indices] = False
+        return np.flatnonzero(is_hub & (2 * is_hub.sum() < k))
 
     @lazy
     def free(self) -> NullSpace:
@@ -85,7 +102,7 @@ class Reduction:
 
     def null_of_sum(self) -> NullSpace:
         """Return the null space in x of Q plus the sparse rows."""
-        is_known = self.short is None
+        is_known = self.short is None and not self.hubs.size
         return self.in_field(self.null if is_known else self.prior_null.unseen_by(self.sparse_rows))
 
     @lazy
@@ -99,39 +116,41 @@ class Reduction:
 
     def basis(self) -> SparseBasis:
         """Return the coordinates that are left for the solver."""
-        held, sd = np.concatenate([self.plane.fixed, self.pins.nodes]), None
+        held, sd = np.concatenate([self.plane.fixed, self.pins.nodes, self.hubs]), None
         if self.short is not None:
             precision = np.abs(self.Q.diagonal()) + self.sparse_rows.power(2).sum(axis=0)
             sd = 1 / np.sqrt(np.where(precision > 0, precision, precision.max() or 1))
         return SparseBasis(self.plane.n, held, self.short, sd)
 
     def undo(
-        self, inverse: Covariance, w: Floats, turned: csr_array | None
+        self, inverse: Covariance, values: Floats, w: Floats, is_turned: bool
     ) -> tuple[Covariance, float]:
         """Return the covariance of y, and the log determinant in x, given the solver's inverse.
 
-        `turned` is Q, if its null space is no longer the one that this was built for.
+        `is_turned` says that Q, with these values, has another null space than this was built for.
         """
-        steps, covariance = self.steps, inverse
+        steps, covariance, U = self.steps, inverse, None
         if self.soft.size:
-            rows = nonzeros(scaled_rows(self.A[self.soft], np.sqrt(w[self.soft])))
-            step, left = self._left.step(rows, soft=True)
+            U = nonzeros(scaled_rows(self.A[self.soft], np.sqrt(w[self.soft])))
+            step, left = self._left.step(U, soft=True)
             if left.dimension > self.unseen.dimension:
                 raise NotPositiveDefiniteError(
                     "the rows that settle a flat direction have weight 0"
                 )
             steps = [*steps, step]
-        if turned is not None:
-            covariance = self._shift_along_turned(inverse, turned, steps)
+        if is_turned:
+            covariance = self._shift_along_turned(inverse, with_data(self.Q, values), steps)
         elif self.unseen.dimension:
             covariance = Correction(inverse, *self.null.operators, None, 0.0)
         for step in steps:
-            if turned is None and step.anchors is not None:
+            if not is_turned and step.anchors is not None:
                 covariance = Correction(
                     covariance, step.anchors, step.directions, step.anchor_mix, 0.0
                 )
             if step.contrasts is not None:
                 covariance = Kriging(covariance, step.contrasts, step.contrast_mix)
+        if self.hubs.size:
+            covariance = Freed(covariance, self.hubs, partial(self._times, values, w), U)
         if self.change is not None and self.flat is not self.unseen:  # Be orthogonal to it in x.
             U, s, V = svd(product(self.unseen.N, self.change.back), 0)
             G, directions = V @ self.change.T, (scaled_rows(U, 1 / s) @ self.unseen.N).T
@@ -140,6 +159,12 @@ class Reduction:
         jacobian = self.pins.log_det + (0.0 if self.change is None else self.change.log_det)
         settled = sum([step.log_det for step in steps])
         return covariance, covariance.log_det + settled - 2 * jacobian - self.log_gram
+
+    def _times(self, values: Floats, w: Floats, Y: Floats) -> Floats:
+        """Return H Y, without the soft rows."""
+        Q, A = with_data(self.Q, values), self.sparse_rows
+        R = self.change and self.change.for_prior
+        return (Q @ Y if R is None else R.T @ (Q @ (R @ Y))) + A.T @ (w[:, None] * (A @ Y))
 
     def _shift_along_turned(
         self, inverse: Covariance, Q: csr_array, steps: list[Step]
@@ -157,8 +182,8 @@ class Reduction:
         G, mix = anchors[0] if len(anchors) == 1 else np.vstack(anchors), None
         if settling and (last := settling[-1].anchor_mix) is not None:
             mix = np.vstack([np.zeros((len(G) - last.shape[0], last.shape[1])), dense(last)])
-        LU, _, gain, _ = dgesv((G @ E).T, E.T)
-        return Correction(inverse, G, gain.T, mix, 2 * float(np.log(np.abs(LU.diagonal())).sum()))
+        LU, _, T, _ = dgesv(G @ E, np.eye(len(G)))
+        return Correction(inverse, G, E @ T, mix, 2 * float(np.log(np.abs(LU.diagonal())).sum()))
 
 
 def _short_rows(C: csr_array, Q: csr_array, A: csr_array) -> Bools:

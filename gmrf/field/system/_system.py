@@ -30,7 +30,6 @@ from gmrf.linalg import (
     selection,
     stacked,
     transposed,
-    with_data,
 )
 
 
@@ -199,5 +198,4 @@ class LatentSystem:
         """
         inverse = self.solver(like).invert(values, w, squares, like)
         is_same = values is self.pattern.data or self.reduction.null.is_null_of(self.places, values)
-        turned = None if is_same else with_data(self.pattern, values)
-        return Solved(self, inverse, *self.reduction.undo(inverse, w, turned), w)
+        return Solved(self, inverse, *self.reduction.undo(inverse, values, w, not is_same), w)

@@ -7,6 +7,7 @@ from scipy.linalg import block_diag, null_space
 
 from gmrf import Graph, models
 from gmrf.field import DifferenceOperator, LatentSystem
+from gmrf.field.system import _reduction
 from gmrf.linalg import _assembly
 from tests.helpers import assert_close, lattice_laplacian
 
@@ -74,6 +75,22 @@ def test_an_interaction_leaves_only_its_long_rows_to_krige(order, observed):
     system = LatentSystem(Q, sp.csr_array(A), C, null_space=C.T, coefficients=[180])
     assert system.solver().basis.held.size - system.reduction.null.dimension == order * areas
     assert_exact(system, 3 * Q, A, C)
+
+
+@pytest.mark.parametrize("prior", [(0, 0), (0.01, 4)])
+@pytest.mark.parametrize("origin", [0, 30])
+def test_covariates_that_link_long_constraints_are_held_out_of_them(prior, origin, monkeypatch):
+    monkeypatch.setattr(_reduction, "FEW", 4)
+    R, C = lattice_laplacian(3, 4).toarray(), np.kron(np.eye(8), np.ones(12))
+    Q, N = block_diag(*8 * [R], np.diag(prior)), np.pad(C, ((0, 0), (0, 2)))
+    A = np.c_[np.eye(96), np.ones(96), origin + np.cos(np.arange(96))][12:]
+    A = np.vstack([A, np.sin(np.arange(98)) * (np.arange(98) >= 12)])
+    for rows in N, N[:-1], N[1:]:  # The first component has no data, and may stay flat.
+        system = LatentSystem(
+            sp.csr_array(Q), sp.csr_array(A), rows, null_space=N.T, coefficients=[96, 97]
+        )
+        assert system.reduction.hubs.tolist() == [96, 97]
+        assert_exact(system, 2 * Q, A, rows, 1e-7)
 
 
 def test_dense_rows_and_directions_that_stay_flat():

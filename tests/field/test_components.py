@@ -65,7 +65,7 @@ def test_an_intercept_that_links_all_components_is_exact():
 
 @pytest.mark.parametrize("model", ["besag", "bym2"])
 def test_many_large_components_under_a_flat_intercept_are_exact(model, monkeypatch):
-    monkeypatch.setattr(_reduction, "FEW", 4)
+    monkeypatch.setattr(_reduction, "FEW", 2)
     g = Graph.from_edges(60, [(i, i + 1) for i in range(59) if i % 10 < 9])
     sums, flat = np.kron(np.eye(6), np.ones(10)), GMRF([[0.0]], null_space=[1.0])
     field = models.bym2(g, 0.4) if model == "bym2" else models.besag(g).constrain(sums)

@@ -75,7 +75,7 @@ class Reduction:
     def _find_hubs(self, tiers: list[csr_array], null: NullSpace) -> Ints:
         """Return the nodes with very many links that are neither constrained nor flat."""
         A, n, k = self.sparse_rows, self.plane.n, tiers[0].shape[0] if tiers else 0
-        if k <= FEW:
+        if k <= 2 * FEW:
             return np.empty(0, np.int64)
         links = row_lengths(self.Q) + np.bincount(A.indices, minlength=n) * n / max(A.shape)
         is_hub = (links > 2 * np.sqrt(n)) & self.plane.free

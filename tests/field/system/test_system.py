@@ -80,7 +80,7 @@ def test_an_interaction_leaves_only_its_long_rows_to_krige(order, observed):
 @pytest.mark.parametrize("prior", [(0, 0), (0.01, 4)])
 @pytest.mark.parametrize("origin", [0, 30])
 def test_covariates_that_link_long_constraints_are_held_out_of_them(prior, origin, monkeypatch):
-    monkeypatch.setattr(_reduction, "FEW", 4)
+    monkeypatch.setattr(_reduction, "FEW", 2)
     R, C = lattice_laplacian(3, 4).toarray(), np.kron(np.eye(8), np.ones(12))
     Q, N = block_diag(*8 * [R], np.diag(prior)), np.pad(C, ((0, 0), (0, 2)))
     A = np.c_[np.eye(96), np.ones(96), origin + np.cos(np.arange(96))][12:]

@@ -5,6 +5,8 @@ has the skewness Σ γ_s ρ_bs³, and its variance grows by the share Σ γ_s γ
 over distinct sites (the expansion of Opper, Paquet and Winther 2013).
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -18,17 +20,34 @@ from gmrf.linalg import entry_rows
 _SMALL, _MEDIUM, _MATTERS = 128, 1200, 0.04
 _MAX_SOLVES = 64  # for coefficients; more are the levels of a factor
 _SLIGHT = 0.02  # a skewness that moves no usual quantile by over 0.01 sd
+_PROBES = np.array([0.4, 0.7, 0.9, 1])  # Sites at these quantiles of the sd check a shortcut.
+_MISSED = 0.15  # an error of the skewness that moves a 95% interval by 0.07 sd
+_POOLS, _MOST_COVARIANCES = 48, 1_000_000  # Each point of an integration keeps up to so many.
 _BLOCK = 4096  # rows
 
+Cumulants: TypeAlias = "AllPairs | SharedNodes | PooledSites"
 
-def cumulants_of(matched: Matched) -> "AllPairs | SharedNodes":
-    """Return the better of the two ways that the model's size allows."""
+
+def cumulants_of(matched: Matched) -> tuple[Cumulants, float]:
+    """Return the best way that the model's size allows, and by how much its skewness may err."""
     A = matched.q.joint.predictors.distinct_rows
-    if max(A.shape) > _SMALL:
-        rough = SharedNodes(matched)
-        if max(A.shape) > _MEDIUM or rough.largest_growth() < _MATTERS:
-            return rough
-    return AllPairs(matched)
+    if max(A.shape) <= _SMALL:
+        return AllPairs(matched), 0.0
+    rough, sd = SharedNodes(matched), matched.site_sd
+    if max(A.shape) <= _MEDIUM and rough.largest_growth() >= _MATTERS:
+        return AllPairs(matched), 0.0
+    probes = np.argsort(sd)[(_PROBES * (sd.size - 1)).astype(int)]
+    B = A[probes]
+    rho = ratio(ratio(A @ matched.q.solved.solve(B.toarray().T), sd[probes]), sd[:, None])
+    exact = matched.skewness @ (rho * rho * rho)
+
+    def judged(way: Cumulants) -> tuple[Cumulants, float]:
+        return way, float(np.abs(way.of(B, sd[probes])[0] - exact).max())
+
+    best = judged(rough)
+    if best[1] > _MISSED and _POOLS * A.shape[1] <= _MOST_COVARIANCES:
+        best = min(best, judged(PooledSites(matched)), key=lambda pair: pair[1])
+    return best
 
 
 class AllPairs:
@@ -97,3 +116,37 @@ class SharedNodes:
             site = self.predictors.site_of(B)
             sums = sums + (site >= 0) * self.rest[:, site]
         return sums[0], (sums[0] ** 2 - sums[1]) / 2
+
+
+class PooledSites:
+    """The sums for a smooth field: each site joins the one of a few that it is most like.
+
+    Those few are chosen in turn, as the site that has the least in common with the earlier ones.
+    """
+
+    def __init__(self, matched: Matched) -> None:
+        A, sd, own = matched.q.joint.predictors.distinct_rows, matched.site_sd, matched.skewness
+        nearest, pool = np.zeros(sd.size), np.zeros(sd.size, np.int64)
+        heads, columns = [], []
+        for k in range(_POOLS):
+            # Where sites are unskewed, what they have in common does not matter.
+            heads.append(head := ((1 - np.abs(nearest)) * np.abs(own) ** (1 / 3)).argmax())
+            columns.append(ratio(matched.q.solved.solve(A[[head]].toarray()[0]), sd[head]))
+            rho = ratio(A @ columns[-1], sd)
+            closer = np.abs(rho) > np.abs(nearest)
+            nearest[closer], pool[closer] = rho[closer], k
+        self.covariances = np.column_stack(columns)  # of x and the heads' η / sd
+        self.own = np.bincount(pool, own * nearest, _POOLS)
+        pairs = ratio(A[heads] @ self.covariances, sd[heads, None]) ** 2
+        alone = np.bincount(pool, (own * nearest) ** 2, _POOLS)
+        self.added = (pairs * np.outer(self.own, self.own) - np.diag(alone)) / 2
+        self.nbytes = self.covariances.nbytes
+
+    def of(self, B: csr_array, sd: Floats) -> tuple[Floats, Floats]:
+        """Return the skewness of each entry of B x, and the growth of its variance."""
+        skewness, growth = np.empty((2, sd.size))
+        for k in range(0, sd.size, _BLOCK):
+            rho = ratio(B[k : k + _BLOCK] @ self.covariances, sd[k : k + _BLOCK, None])
+            skewness[k : k + _BLOCK] = (rho * rho * rho) @ self.own
+            growth[k : k + _BLOCK] = (rho @ self.added * rho).sum(axis=1)
+        return skewness, growth

@@ -10,10 +10,11 @@ from gmrf._base.errors import AccuracyWarning
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats
 from gmrf.inference.laplace import _newton, _propagation
-from gmrf.inference.laplace._cumulants import AllPairs, SharedNodes, cumulants_of
+from gmrf.inference.laplace._cumulants import Cumulants, cumulants_of
 from gmrf.inference.laplace._joint import Approximation
 from gmrf.inference.laplace._marginals import Combinations, FieldLaw, Marginals
 from gmrf.inference.laplace._propagation import Matched, propagate
+from gmrf.inference.laplace._skewed_draws import skew
 
 Treatment: TypeAlias = Literal["none", "mean", "full"]
 
@@ -21,6 +22,7 @@ Treatment: TypeAlias = Literal["none", "mean", "full"]
 # mean is given up. There that mean errs by about 0.1 sd, and the sd by a fifth.
 _FAR = 10.0
 _TOO_SKEWED = 1.0  # No skew-normal law has more.
+_MISJUDGED = 0.5  # an error of the skewness that moves a 95% interval by a quarter of an sd.
 _ROUNDED = 1e-6  # the most `rounding` of an accurate log evidence
 _EPSILON = np.finfo(float).eps
 
@@ -124,7 +126,7 @@ class Evaluation:
         return not np.abs(self.q.joint.predictors.sites.total(remainders)).max(initial=0) < _FAR
 
     @lazy
-    def _cumulants(self) -> AllPairs | SharedNodes:
+    def _cumulants(self) -> tuple[Cumulants, float]:
         assert self._matched is not None
         return cumulants_of(self._matched)
 
@@ -138,11 +140,19 @@ class Evaluation:
             return FieldLaw(self.mode, self.solved)
         if correction == "mean" and not self._is_far:
             return FieldLaw(self.mode + self.first_order[0], self.solved)
-        return FieldLaw(self.refined.mode, self.refined.solved, self.refined._cumulants)
+        return FieldLaw(self.refined.mode, self.refined.solved, self.refined._cumulants[0])
 
     def marginals(self, rows: Combinations, correction: Treatment = "full") -> Marginals:
         """Return the mean, sd and skewness of B x."""
         return self.law(correction).marginals(rows)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """Return joint draws of x, one to a row, with the moments of the "full" law."""
+        best = self.refined
+        draws = best.solved.sample(rng, size)
+        if best._matched is not None:
+            skew(draws, best._matched, best._cumulants[0])
+        return best.mode + draws
 
     @property
     def doubt(self) -> str | None:
@@ -153,7 +163,10 @@ class Evaluation:
         assert best._matched is not None
         if not best._matched.converged:
             return "the correction of the Gaussian approximation did not converge"
-        skewness, _ = best._cumulants.of(predictors.distinct_rows, best._matched.site_sd)
+        cumulants, error = best._cumulants
+        if error > _MISJUDGED:
+            return "the model is too large to find its rows' skewness, so their intervals are rough"
+        skewness, _ = cumulants.of(predictors.distinct_rows, best._matched.site_sd)
         skewed = np.abs(skewness) > _TOO_SKEWED
         if not skewed.any():
             return None

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats
 from gmrf.field import LatentSystem, Solved
-from gmrf.inference.laplace._cumulants import AllPairs, SharedNodes
+from gmrf.inference.laplace._cumulants import Cumulants
 from gmrf.linalg import matvec, selection
 
 
@@ -39,7 +39,7 @@ class FieldLaw(NamedTuple):
 
     mean: Floats
     solved: Solved
-    cumulants: AllPairs | SharedNodes | None = None
+    cumulants: "Cumulants | None" = None
 
     @property
     def nbytes(self) -> int:
@@ -57,7 +57,3 @@ class FieldLaw(NamedTuple):
         skewness, growth = self.cumulants.of(B, sd)
         growth = growth.clip(-0.5, 1)  # as far as its expansion holds
         return Marginals(mean, sd * np.sqrt(1 + growth), skewness)
-
-    def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        """Return draws from the Gaussian, one to a row."""
-        return self.mean + self.solved.sample(rng, size)

@@ -32,10 +32,10 @@ class EqualSets(NamedTuple):
         return np.bincount(self.part, values).astype(np.float64, copy=False)
 
     def shared(self, values: Floats) -> Floats:
-        """Return for each item an equal share of its part's value."""
+        """Return for each item an equal share of its part's value, along the last axis."""
         if self.first.size == self.part.size:
             return values
-        return (values / np.bincount(self.part))[self.part]
+        return (values / np.bincount(self.part))[..., self.part]
 
 
 class PreparedDesign:

@@ -99,12 +99,12 @@ class Integration(JointPosterior):
         return Mixture(self.weights, *(np.array(part) for part in zip(*parts, strict=True)))
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Return joint draws of θ and of x, which is Gaussian around its corrected mean."""
+        """Return joint draws of θ and of x, with the skewness that the marginals have."""
         chosen, x = rng.choice(self.weights.size, size, p=self.weights), np.empty((0, 0))
         for k in np.unique(chosen) if size else [0]:
-            law, rows = self.law(k), chosen == k
-            x = x if x.size else np.empty((size, law.mean.size))
-            x[rows] = law.sample(rng, int(rows.sum()))
+            found, rows = self.evaluation(k), chosen == k
+            x = x if x.size else np.empty((size, found.mode.size))
+            x[rows] = found.sample(rng, int(rows.sum()))
         return self.thetas[chosen], x
 
     def _map(self, get: Callable[[int], Any], work: Callable[[Any, Floats], R]) -> list[R]:

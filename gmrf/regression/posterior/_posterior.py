@@ -119,11 +119,7 @@ class Posterior:
     def sample(
         self, size: int, new: Any = None, *, scale: str = "link", rng: Seed = None
     ) -> Floats:
-        """Return joint draws of the rows, as size × rows: for totals, maxima and contrasts.
-
-        Given the parameters they are Gaussian on the link scale, with the corrected means, unless
-        the method was "mcmc". So they lack the skewness that `predict` has for small counts.
-        """
+        """Return joint draws of the rows, as size × rows: for totals, maxima and contrasts."""
         rows = Predictions(self._fitted, new, scale)
         width = 2 * len(rows.index) + self._spec.design.nodes[-1].stop
         return rows.sample(draw_count(integer(size, "size"), width), generator(rng))

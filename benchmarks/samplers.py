@@ -1,27 +1,32 @@
 """Effective draws a second in NumPyro and PyMC: `field` beside what their users write.
 
-    python benchmarks/samplers.py [germany|lattice] [numpyro|pymc|nutpie ...]
+    python benchmarks/samplers.py [germany|lattice] [numpyro|nutpie|pymc ...]
 
-Each run is one chain of 500 + 2,000 draws in float64, in a process of its own. The default, the
-German districts in NumPyro and nutpie, takes two or three minutes. On the lattice the libraries'
-own priors build n × n arrays, and take far longer.
+Each run is one chain in float64, in a process of its own on one core, and times are its processor
+seconds. PyTensor keeps compiled code on disk, so quote a second run. The German districts take
+a minute or two for each sampler. On the lattice the libraries' own priors build n × n arrays, which
+takes 4 GB and several minutes.
 """
 
 import json
-import subprocess
+import os
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from report import print_table, seconds
+from report import in_new_process, print_table, seconds
 
 import gmrf
 from gmrf import effects
 
-WARMUP, DRAWS = 500, 2000
+WARMUP, DRAWS = 500, {"germany": 4000, "lattice": 1000}
 GERMANY = Path(__file__).resolve().parent.parent / "data" / "germany_oral"
+
+
+def clock() -> float:
+    """Return the processor time of this process and of the compilers that it ran."""
+    return sum(os.times()[:4])
 
 
 def load(job: str) -> tuple[gmrf.Graph, Any, Any]:
@@ -31,7 +36,8 @@ def load(job: str) -> tuple[gmrf.Graph, Any, Any]:
         return gmrf.read_graph(GERMANY / "districts.gal"), table[:, 1], table[:, 2]
     g, expected = gmrf.Graph.lattice((100, 100)), np.full(10_000, 10.0)
     risk = np.exp(effects.CAR(g)(sd=0.5, rho=0.99).sample(rng=0))
-    return g, np.random.default_rng(1).poisson(expected * risk), expected
+    counts = np.random.default_rng(1).poisson(expected * risk)
+    return gmrf.Graph.lattice((100, 100)), counts, expected  # a graph with nothing prepared on it
 
 
 def besag_scale(g: gmrf.Graph) -> float:
@@ -41,7 +47,7 @@ def besag_scale(g: gmrf.Graph) -> float:
 
 
 def in_numpyro(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any) -> Any:
-    """Return the draws by name, and the mean number of gradients for one."""
+    """Return the draws by name, the mean number of gradients for one, and the time of the chain."""
     import jax
     import jax.numpy as jnp
     import numpyro.distributions as dist
@@ -69,24 +75,31 @@ def in_numpyro(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any) -> An
             u = deterministic("u", sd * phi)
         sample("y", dist.Poisson(expected * jnp.exp(sample("a", dist.Normal(0, 5)) + u)), obs=y)
 
-    mcmc = MCMC(NUTS(model), num_warmup=WARMUP, num_samples=DRAWS, progress_bar=False)
+    mcmc = MCMC(NUTS(model), num_warmup=WARMUP, num_samples=DRAWS[job], progress_bar=False)
+    compiled = []  # The chain runs between the compiling of its loop and whatever is compiled next.
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, _, **about: compiled.append((clock(), event, about.get("fun_name", "")))
+    )
     mcmc.run(jax.random.key(0), extra_fields=("num_steps",))
     draws = jax.device_get(mcmc.get_samples(group_by_chain=True))
-    return draws, float(mcmc.get_extra_fields()["num_steps"].mean())
+    print([c for c in compiled if "backend" in c[1]][-8:], clock(), file=sys.stderr)
+    loop = max(at for at, _, name in compiled if "loop_fn" in name)
+    return draws, float(mcmc.get_extra_fields()["num_steps"].mean()), clock() - loop
 
 
 def in_pymc(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any, sampler: str) -> Any:
-    """Return the draws by name, and the mean number of gradients for one."""
+    """Return the draws by name, the mean number of gradients for one, and the time of the chain."""
+    import nutpie
     import pymc as pm
 
     from gmrf.ext.pymc import field
 
-    with pm.Model():
+    with pm.Model() as model:
         sd = pm.HalfNormal("sd")
         if job == "lattice" and ours:
             u = field("u", effects.Besag(g), sd=sd)
         elif job == "lattice":
-            u = pm.Deterministic("u", sd * pm.ICAR("phi", W=g.adjacency.toarray().astype(int)))
+            u = pm.Deterministic("u", sd * pm.ICAR("phi", W=g.adjacency.astype(int).toarray()))
         elif ours:
             u = field("u", effects.BYM2(g), sd=sd, rho=pm.Uniform("rho"))
         else:
@@ -97,44 +110,54 @@ def in_pymc(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any, sampler:
             parts = pm.math.sqrt(rho / besag_scale(g)) * phi + pm.math.sqrt(1 - rho) * v
             u = pm.Deterministic("u", sd * parts)
         pm.Poisson("y", expected * pm.math.exp(pm.Normal("a", 0, 5) + u), observed=y)
-        quiet = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 0}
-        trace = pm.sample(DRAWS, tune=WARMUP, chains=1, nuts_sampler=sampler, **quiet)
+    run, times = {"draws": DRAWS[job], "tune": WARMUP, "chains": 1}, []
+    if sampler == "nutpie":
+        compiled = nutpie.compile_pymc_model(model)
+        times.append(clock())
+        trace = nutpie.sample(compiled, **run, seed=0, progress_bar=False, save_warmup=False)
+    else:
+        run |= {"nuts_sampler": "pymc", "callback": lambda **_: times.append(clock())}
+        quiet = {"progressbar": False, "compute_convergence_checks": False}
+        trace = pm.sample(**run, **quiet, random_seed=0, model=model)
     draws = {name: values.to_numpy() for name, values in trace.posterior.data_vars.items()}
-    return draws, float(trace.sample_stats["n_steps"].mean())
+    return draws, float(trace.sample_stats["n_steps"].mean()), clock() - times[0]
 
 
-def measure(job: str, library: str, prior: str) -> list[Any]:
-    """Return the worst quantity, its effective draws, gradients for a draw, and the whole time."""
+def measure(job: str, sampler: str, prior: str) -> list[Any]:
+    """Return the worst quantity, its effective draws, gradients for a draw, and both times."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     from numpyro.diagnostics import effective_sample_size
 
-    __import__("numpyro" if library == "numpyro" else "pymc")
-    arguments, start = (job, prior == "field", *load(job)), time.perf_counter()
-    draws, steps = in_numpyro(*arguments) if library == "numpyro" else in_pymc(*arguments, library)
-    elapsed = time.perf_counter() - start
+    for library in ["numpyro"] if sampler == "numpyro" else ["pymc", "nutpie"]:
+        __import__(library)
+    arguments, start = (job, prior == "field", *load(job)), clock()
+    found = in_numpyro(*arguments) if sampler == "numpyro" else in_pymc(*arguments, sampler)
+    (draws, steps, chain), whole = found, clock() - start
     names = draws.keys() & {"a", "sd", "rho", "u"}
     ess = {name: float(np.abs(effective_sample_size(draws[name])).min()) for name in names}
+    print(job, sampler, prior, ess, steps, chain, whole, file=sys.stderr)
     worst = min(ess, key=ess.__getitem__)
-    return [worst, ess[worst], steps, elapsed]
+    return [worst, ess[worst], steps, chain, whole]
 
 
-def compare(job: str, libraries: list[str]) -> None:
+def compare(job: str, samplers: list[str]) -> None:
     """Print the table of one job."""
     rows = []
-    for library in libraries:
+    for sampler in samplers:
         rates = []
         for prior in "by hand" if job == "germany" else "its own", "field":
-            output = subprocess.check_output([sys.executable, __file__, "one", job, library, prior])
-            worst, ess, steps, elapsed = json.loads(output.splitlines()[-1])
-            rates.append(ess / elapsed)
-            figures = round(ess), round(steps), seconds(elapsed), f"{rates[-1] / rates[0]:.1f}"
-            rows.append([library, prior, worst, *figures])
-    header = ["Sampler", "Prior", "Worst", "Its ESS", "Gradients a draw", "Seconds", "ESS/s ratio"]
-    print_table(f"{job.title()}, set-up and compiling included", header, rows)
+            worst, ess, steps, *times = in_new_process(__file__, "measure", job, sampler, prior)
+            rates.append(ess / np.array(times))
+            figures = round(ess), round(steps), *map(seconds, times)
+            rows.append([sampler, prior, worst, *figures, *(rates[-1] / rates[0]).round(1)])
+    header = ["Sampler", "Prior", "Worst", "Its ESS", "Gradients a draw", "Chain, s", "In all, s"]
+    print_table(job.title(), [*header, "ESS/s ratio, chain", "In all"], rows)
 
 
 if __name__ == "__main__":
     job, *rest = sys.argv[1:] or ["germany"]
-    if job == "one":
-        print(json.dumps(measure(*rest)))
+    if job == "--call":
+        print(json.dumps(measure(*rest[1:])))
     else:
         compare(job, rest or ["numpyro", "nutpie"])

@@ -14,6 +14,9 @@ from gmrf.effects import NumericalFunction, derived
 from gmrf.ext._table import Table
 from gmrf.linalg import Matrix, entry_rows
 
+# Up to so many diagonals of a matrix are taken as slices, which are eight times as fast as indices.
+FEW_DIAGONALS = 4
+
 
 class Arrays:
     """NumPy's operations. A subclass gives another library's, and is an effect's `xp`."""
@@ -62,10 +65,18 @@ class Arrays:
 
     def times(self, M: Matrix, X: Any) -> Any:
         """Return M X, for a fixed matrix that is dense or CSR."""
-        if issparse(M):
-            M = M.tocsr()
-            return self.sum_rows(self.scale_rows(M.data, X[M.indices]), entry_rows(M), M.shape[0])
-        return self.lib.dot(self.floats(M), X)
+        if not issparse(M):
+            return self.lib.dot(self.floats(M), X)
+        M, count = M.tocsr(), M.shape[0]
+        offsets = np.unique(M.indices - entry_rows(M)).tolist()
+        if not 0 < len(offsets) <= FEW_DIAGONALS:
+            return self.sum_rows(self.scale_rows(M.data, X[M.indices]), entry_rows(M), count)
+        total = 0
+        for d in offsets:
+            values, above = M.diagonal(d), max(-d, 0)
+            part = self.scale_rows(values, X[above + d : above + d + values.size])
+            total += self.padded(part, above, count - above - values.size)
+        return total
 
     def combine(self, coefficients: Sequence[Any], rows: Floats) -> Any:
         """Return Σ c_k rows[k]."""
@@ -76,9 +87,10 @@ class Arrays:
         """Return so many rows of zeros, like those of X."""
         return self.lib.zeros((count,) if X.ndim == 1 else (count, X.shape[1]), X.dtype)
 
-    def after_zeros(self, count: int, X: Any) -> Any:
-        """Return X below so many rows of zeros."""
-        return self.lib.concatenate([self.zeros_like(count, X), X]) if count else X
+    def padded(self, X: Any, above: int, below: int = 0) -> Any:
+        """Return X between so many rows of zeros."""
+        top, bottom = ([self.zeros_like(count, X)] if count else [] for count in (above, below))
+        return self.lib.concatenate([*top, X, *bottom]) if above or below else X
 
     def along_both(self, first: Any, second: Any, X: Any, shape: tuple[int, int]) -> Any:
         """Apply one linear map along each axis of a product, which X holds in C order."""

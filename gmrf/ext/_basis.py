@@ -14,11 +14,12 @@ from scipy.sparse import csr_array, hstack
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import Precision, Term
 from gmrf.ext._arrays import Arrays
+from gmrf.ext._lattice_basis import LatticeBasis, lattice_basis
 from gmrf.factor import Analysis, cholesky
 from gmrf.linalg import Matrix, entry_rows, in_order, selection, svd, unit_rows
 
 _FEW = 16  # the least number of modes
-_BUDGET = 100_000  # entries of the modes. On a map, more cost more time than they save.
+_BUDGET = 100_000  # entries of the modes, at most
 _ITERATIONS = 6
 _SHIFT = 1e-10  # of the diagonal: enough to factorize a singular Q, and below all but a few modes
 
@@ -54,17 +55,10 @@ class Reflection(NamedTuple):
         return M.diagonal() + (B * (self.A.T @ MA @ B - 2 * MA.T)).sum(axis=0)
 
 
-class Basis:
-    """The matrix H, for an effect whose constraints lie along null vectors.
+class ReflectedBasis:
+    """The matrix H, as reflections that take unit vectors to the null vectors and to the modes."""
 
-    Its first columns span the constraints, and the next the flat directions. Row k of `diagonals`
-    approximates the diagonal of H' M_k H.
-    """
-
-    def __init__(self, p: Precision) -> None:
-        null = p.flat
-        if p.constraints.shape[0]:
-            null = csr_array(hstack([svd(p.constraints, 0)[2].T, null]))
+    def __init__(self, p: Precision, null: csr_array) -> None:
         modes, xp = _smoothest_modes(p, null), Arrays()
         is_small = p.nodes**2 <= _BUDGET  # Then the modes are all there, and one product is faster.
         self.reflections, first = [], np.empty(0, np.int64)
@@ -79,9 +73,7 @@ class Basis:
         at = qr(leading.T, mode="r", pivoting=True)[1][: leading.shape[1]]
         self.reflections.append(Reflection.onto_dense(leading, at))
         taken = np.append(first, at)
-        self.order = np.append(
-            taken, np.delete(np.arange(p.nodes), taken)
-        )  # a node for each column
+        self.order = np.append(taken, np.delete(np.arange(p.nodes), taken))  # each column's node
         self.matrix = None
         if is_small:
             self.matrix = self.times(np.eye(p.nodes), xp)
@@ -109,6 +101,23 @@ class Basis:
         return X[self.order]
 
 
+def basis_of(p: Precision) -> ReflectedBasis | LatticeBasis:
+    """Return the matrix H, for an effect whose constraints lie along null vectors.
+
+    Its first columns span the constraints, and the next the flat directions. Row k of its
+    `diagonals` approximates the diagonal of H' M_k H.
+    """
+    null = p.flat
+    if p.constraints.shape[0]:
+        null = csr_array(hstack([svd(p.constraints, 0)[2].T, null]))
+    return lattice_basis(p, null, p.coefficients(smoothest(p))) or ReflectedBasis(p, null)
+
+
+def smoothest(p: Precision) -> list[float]:
+    """Return parameters with each correlation near 1, where the eigenvalues lie furthest apart."""
+    return [1 - 1e-6 if q.high == 1 and q.start else q.start for q in p.parameters]
+
+
 def _are_components(null: csr_array) -> bool:
     """Say whether the null vectors are many, and indicate sets of nodes that do not overlap."""
     return null.shape[1] > _FEW and np.diff(null.indptr).max() == 1 and null.data.min() > 0
@@ -121,9 +130,7 @@ def _smoothest_modes(p: Precision, null: csr_array) -> Floats:
     """
     if p.combination.pattern.nnz == p.nodes == p.rank:
         return np.full((p.nodes, 1), p.nodes**-0.5)  # An intercept is confounded with this one.
-    # Near a correlation of 1, the eigenvalues lie furthest apart.
-    theta = [1 - 1e-6 if q.high == 1 and q.start else q.start for q in p.parameters]
-    coefficients = p.coefficients(theta)
+    coefficients = p.coefficients(smoothest(p))
     count = min(max(_BUDGET // p.nodes, _FEW), p.rank)
     Q = p.combination.combine(*coefficients)
     Q.data[entry_rows(Q) == Q.indices] += _SHIFT * Q.diagonal().max()

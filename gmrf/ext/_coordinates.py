@@ -12,7 +12,7 @@ import numpy as np
 
 from gmrf.effects import BYM2Precision, KronPrecision, Precision, derived
 from gmrf.ext._arrays import Arrays
-from gmrf.ext._basis import Basis
+from gmrf.ext._basis import basis_of, smoothest
 
 _FLOOR = 1e-6  # of the size of a sum's terms, which keeps the sum positive in float32
 
@@ -25,10 +25,10 @@ class ModalCoordinates:
     """
 
     def __init__(self, p: Precision) -> None:
-        self.p, self.basis, self.held = p, Basis(p), p.constraints.shape[0]
+        self.p, self.basis, self.held = p, basis_of(p), p.constraints.shape[0]
         self.dimension, self.diagonals = p.nodes - self.held, self.basis.diagonals[:, self.held :]
         self.is_flat = np.arange(self.dimension) < p.flat.shape[1]
-        self.roughness = np.where(self.is_flat, np.nan, self.scales(p.start, Arrays()) ** -2)
+        self.roughness = np.where(self.is_flat, np.nan, self.scales(smoothest(p), Arrays()) ** -2)
 
     def scales(self, theta: Any, xp: Arrays) -> Any:
         """Return s."""
@@ -41,7 +41,7 @@ class ModalCoordinates:
     def to_nodes(self, theta: Any, Z: Any, xp: Arrays) -> Any:
         """Return T Z."""
         scaled = xp.scale_rows(self.scales(theta, xp), Z)
-        return self.basis.times(xp.after_zeros(self.held, scaled), xp)
+        return self.basis.times(xp.padded(scaled, self.held), xp)
 
     def from_nodes(self, theta: Any, X: Any, xp: Arrays) -> Any:
         """Return the Z for which T Z = X."""
@@ -76,7 +76,7 @@ class BYM2Coordinates:
     def to_nodes(self, theta: Any, Z: Any, xp: Arrays) -> Any:
         """Return T Z."""
         of_b, from_z, from_y = self._factors(theta, xp)
-        z, y = Z[: self.n], xp.after_zeros(self.held, Z[self.n :])
+        z, y = Z[: self.n], xp.padded(Z[self.n :], self.held)
         parts = xp.scale_rows(of_b, z), xp.scale_rows(from_z, z) + xp.scale_rows(from_y, y)
         return xp.lib.concatenate([self.basis.times(part, xp) for part in parts])
 

@@ -10,7 +10,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import (
@@ -22,8 +22,8 @@ from gmrf.effects import (
     Precision,
     derived,
 )
-from gmrf.ext._arrays import Arrays
-from gmrf.linalg import entry_rows, with_data
+from gmrf.ext._arrays import FEW_DIAGONALS, Arrays
+from gmrf.linalg import entry_rows, in_order
 
 
 class Square(NamedTuple):
@@ -40,41 +40,53 @@ def log_density(p: Precision, theta: Any, x: Any, xp: Arrays) -> Any:
 
 
 class Edges(NamedTuple):
-    """Symmetric matrices as x'Mx = Σ_i (Σ_j M_ij) x_i² - Σ_(i<j) M_ij (x_i - x_j)²."""
+    """Pairs of nodes (i, j), where row k of `weights` holds -M_ij for the k-th matrix."""
 
-    tails: Ints
-    heads: Ints
-    weights: Floats  # row k holds -M_ij for the k-th matrix
-    row_sums: Floats
-
-    @classmethod
-    def of(cls, combination: Combination) -> "Edges":
-        """Return the matrices of a combination in that form."""
-        pattern, values = combination
-        rows, ones = entry_rows(pattern), np.ones(pattern.shape[0])
-        upper = (rows < pattern.indices) & values.any(axis=0)
-        sums, sizes = ([with_data(pattern, v) @ ones for v in V] for V in (values, abs(values)))
-        is_rounding = np.abs(sums) < 16 * np.finfo(float).eps * np.array(sizes)
-        weights = -values[:, upper]
-        return cls(rows[upper], pattern.indices[upper], weights, np.where(is_rounding, 0, sums))
+    tails: Ints | slice
+    heads: Ints | slice
+    weights: Floats
 
     def differences(self, X: Any) -> Any:
         """Return x_i - x_j for each edge."""
         return X[self.tails] - X[self.heads]
 
+
+class EdgeForm(NamedTuple):
+    """Symmetric matrices as x'Mx = Σ_i (Σ_j M_ij) x_i² - Σ_(i<j) M_ij (x_i - x_j)²."""
+
+    row_sums: Floats
+    groups: list[Edges]  # one for each diagonal if those are few, as on a lattice; or else one
+
+    @classmethod
+    def of(cls, combination: Combination) -> "EdgeForm":
+        """Return the matrices of a combination in that form."""
+        pattern, values = combination
+        rows, n = entry_rows(pattern), pattern.shape[0]
+        sums, sizes = ([np.bincount(rows, v, n) for v in V] for V in (values, abs(values)))
+        row_sums = np.where(np.abs(sums) < 16 * np.finfo(float).eps * np.array(sizes), 0, sums)
+        upper = (rows < pattern.indices) & values.any(axis=0)
+        tails, heads, weights = rows[upper], pattern.indices[upper], -values[:, upper]
+        offsets, diagonal = np.unique(heads - tails, return_inverse=True)
+        if offsets.size > FEW_DIAGONALS:
+            return cls(row_sums, [Edges(tails, heads, weights)])
+        band = np.zeros((offsets.size, len(values), n))
+        band[diagonal, :, tails] = weights.T
+        pairs = zip(offsets.tolist(), band, strict=True)
+        return cls(row_sums, [Edges(slice(n - d), slice(d, n), w[:, : n - d]) for d, w in pairs])
+
     def squares(self, coefficients: Any, xp: Arrays) -> list[Square]:
         """Return the squares of Σ c_k M_k."""
-        parts = [(self.row_sums, lambda X: X), (self.weights, self.differences)]
+        parts = [(self.row_sums, lambda X: X), *((e.weights, e.differences) for e in self.groups)]
         return [Square(xp.combine(coefficients, w), rows) for w, rows in parts if w.any()]
 
 
 @singledispatch
 def squares(p: Precision, theta: Any, xp: Arrays) -> list[Square]:
     """Return the squares whose sum is x'Qx."""
-    edges, coefficients = derived(p, _edges), p.coefficients(theta, xp)
+    form, coefficients = derived(p, _edge_form), p.coefficients(theta, xp)
     # Edges serve as well as a root, and are faster, unless some of their weights are negative.
-    if (edges.weights >= 0).all() or any(root is None for _, root in p.terms):
-        return edges.squares(coefficients, xp)
+    if all((e.weights >= 0).all() for e in form.groups) or any(D is None for _, D in p.terms):
+        return form.squares(coefficients, xp)
     roots: list[Any] = [root for _, root in p.terms]
     return [
         Square(c * xp.floats(np.ones(D.shape[0])), partial(xp.times, D))
@@ -82,8 +94,8 @@ def squares(p: Precision, theta: Any, xp: Arrays) -> list[Square]:
     ]
 
 
-def _edges(p: Precision) -> Edges:
-    return Edges.of(p.combination)
+def _edge_form(p: Precision) -> EdgeForm:
+    return EdgeForm.of(p.combination)
 
 
 @squares.register
@@ -116,27 +128,31 @@ def _(p: BYM2Precision, theta: Any, xp: Arrays) -> list[Square]:
 @squares.register
 def _(p: MaternPrecision, theta: Any, xp: Arrays) -> list[Square]:
     """Apply I + s inv(C) G for half the power α. An odd α leaves the squares of C + s G."""
-    (s, tau), (edges, gather) = p.scales(theta, xp), derived(p, _stiffness)
+    (s, tau), stiffness = p.scales(theta, xp), derived(p, _stiffness)
 
     def half_power(X: Any) -> Any:
         for _ in range(p.alpha // 2):
-            X = X + s * xp.times(gather, edges.differences(X))
+            X = X + s * sum(xp.times(gather, edges.differences(X)) for edges, gather in stiffness)
         return X
 
+    def steps(edges: Edges, X: Any) -> Any:
+        return edges.differences(half_power(X))
+
     found = [Square(tau * xp.floats(p.laplacian.mass), half_power)]
-    if p.alpha % 2 and edges.tails.size:
-        weights = tau * s * xp.floats(edges.weights[0])
-        found.append(Square(weights, lambda X: edges.differences(half_power(X))))
+    if p.alpha % 2:
+        found += [
+            Square(tau * s * xp.floats(e.weights[0]), partial(steps, e)) for e, _ in stiffness
+        ]
     return found
 
 
-def _stiffness(p: MaternPrecision) -> tuple[Edges, csr_array]:
-    """Return the edges of G, and the matrix that takes their differences to inv(C) G x."""
-    edges = Edges.of(Combination.of([p.laplacian.stiffness]))
-    weights, nodes = edges.weights[0], np.append(edges.tails, edges.heads)
-    values = np.append(weights, -weights) / p.laplacian.mass[nodes]
-    columns = np.tile(np.arange(weights.size), 2)
-    return edges, csr_array((values, (nodes, columns)), (p.size, weights.size))
+def _stiffness(p: MaternPrecision) -> list[tuple[Edges, csr_array]]:
+    """Return G's groups of edges, with the matrices that take their differences to inv(C) G x."""
+    identity, inverse_mass = eye_array(p.size, format="csr"), diags_array(1 / p.laplacian.mass)
+    return [
+        (e, in_order(inverse_mass @ e.differences(identity).T @ diags_array(e.weights[0])))
+        for e in EdgeForm.of(Combination.of([p.laplacian.stiffness])).groups
+    ]
 
 
 @squares.register

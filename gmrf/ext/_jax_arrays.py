@@ -25,6 +25,10 @@ class JaxArrays(Arrays):
         """Return the sums of the rows of X that share an entry of `rows`."""
         return jax.ops.segment_sum(X, rows, count, indices_are_sorted=True)
 
+    def padded(self, X: Any, above: int, below: int = 0) -> Any:
+        """Return X between so many rows of zeros."""
+        return jnp.pad(X, [(above, below), (0, 0)][: X.ndim])
+
     def call_back(self, function: NumericalFunction, arguments: Sequence[Any]) -> Any:
         """Return the function's value, with its first derivatives."""
         return _value(function, self.floats(arguments))

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from gmrf._base.types import Floats
+from gmrf._base.types import Floats, Ints
 from gmrf.ext._arrays import Arrays
 
 _FIRST = 16  # The smoothest coordinates stay as they are: in so few, y would come close to 0.
 _GROWTH = 3
+_ALIKE = 2  # Each band costs a pass over the field, so those within this ratio of roughness merge.
 
 
 class Radii:
@@ -28,7 +29,11 @@ class Radii:
     def __init__(self, roughness: Floats) -> None:
         ranked = np.argsort(roughness, kind="stable")[: np.isfinite(roughness).sum()]
         starts = [_FIRST * _GROWTH**j for j in range(20) if 2 * _FIRST * _GROWTH**j <= ranked.size]
-        bands = np.split(ranked, starts)[1:]
+        bands: list[Ints] = []
+        for band in np.split(ranked, starts)[1:]:
+            if bands and roughness[band[-1]] < _ALIKE * np.median(roughness[bands[-1]]):
+                band = np.append(bands.pop(), band)
+            bands.append(band)
         self.count, self.dimension = len(bands), len(bands) + roughness.size
         self.members = np.zeros((self.count, roughness.size))
         for row, band in zip(self.members, bands, strict=True):

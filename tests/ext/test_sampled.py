@@ -23,6 +23,10 @@ LARGE = {  # too large for one dense basis
     "large bym2": lambda: effects.BYM2(ARCHIPELAGO),
     "large product": lambda: effects.Kron(effects.AR1(2), effects.Besag(ARCHIPELAGO)),
     "many pairs": lambda: effects.BYM2(Graph.from_edges(321, np.arange(320).reshape(-1, 2))),
+    "raster": lambda: effects.BYM2(Graph.lattice((4, 6))),
+    "cylinder": lambda: effects.CAR(Graph.lattice((6, 4), cyclic=(False, True))),
+    "volume": lambda: effects.Matern((3, 4, 5), nu=1.5, spacing=(1, 2, 3), cyclic=True),
+    "movie": lambda: effects.Kron(effects.RW1(3), effects.Leroux(Graph.lattice((3, 4)))),
     "only islands": lambda: effects.BYM2(Graph.from_edges(3, [])),
     "one level": lambda: effects.AR1(1),
 }

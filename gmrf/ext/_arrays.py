@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import NumericalFunction, derived
-from gmrf.ext._table import Table
+from gmrf.ext._interpolant import Interpolant
 from gmrf.linalg import Matrix, entry_rows
 
 # Up to so many diagonals of a matrix are taken as slices, which are eight times as fast as indices.
@@ -43,7 +43,7 @@ class Arrays:
     def apply(self, function: NumericalFunction, arguments: Sequence[Any]) -> Any:
         """Return that value, from a table if that is wanted and the function allows it."""
         if self.tabulate and function.typical is not None:
-            return derived(function, Table)(arguments[0], self)
+            return derived(function, Interpolant)(arguments[0], self)
         return self.call_back(function, arguments)
 
     def log(self, x: Any) -> Any:

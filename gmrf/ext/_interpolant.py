@@ -17,7 +17,7 @@ _FIRST, _PIECES = -20.0, 11
 _TINY = 1e-30  # stands for s = 0
 
 
-class Table:
+class Interpolant:
     """Polynomial pieces through a function's values at their Chebyshev points."""
 
     def __init__(self, function: NumericalFunction) -> None:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, hstack
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import Precision, Term
 from gmrf.ext._arrays import Arrays
-from gmrf.ext._lattice_basis import LatticeBasis, lattice_basis
+from gmrf.ext._waves import WaveBasis, wave_basis
 from gmrf.factor import Analysis, cholesky
 from gmrf.linalg import Matrix, entry_rows, in_order, selection, svd, unit_rows
 
@@ -101,7 +101,7 @@ class ReflectedBasis:
         return X[self.order]
 
 
-def basis_of(p: Precision) -> ReflectedBasis | LatticeBasis:
+def basis_of(p: Precision) -> ReflectedBasis | WaveBasis:
     """Return the matrix H, for an effect whose constraints lie along null vectors.
 
     Its first columns span the constraints, and the next the flat directions. Row k of its
@@ -110,7 +110,7 @@ def basis_of(p: Precision) -> ReflectedBasis | LatticeBasis:
     null = p.flat
     if p.constraints.shape[0]:
         null = csr_array(hstack([svd(p.constraints, 0)[2].T, null]))
-    return lattice_basis(p, null, p.coefficients(smoothest(p))) or ReflectedBasis(p, null)
+    return wave_basis(p, null, p.coefficients(smoothest(p))) or ReflectedBasis(p, null)
 
 
 def smoothest(p: Precision) -> list[float]:

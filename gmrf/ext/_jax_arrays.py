@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from gmrf._base.errors import warn
 from gmrf._base.types import Ints
-from gmrf.effects import NumericalFunction
+from gmrf.effects import NumericalFunction, Precision
 from gmrf.ext._arrays import Arrays, evaluated
+
+_NOTICEABLE = 0.2  # An error of this size in the log density starts to cost NUTS its steps.
 
 
 class JaxArrays(Arrays):
@@ -32,6 +37,24 @@ class JaxArrays(Arrays):
     def call_back(self, function: NumericalFunction, arguments: Sequence[Any]) -> Any:
         """Return the function's value, with its first derivatives."""
         return _value(function, self.floats(arguments))
+
+
+def check_digits(p: Precision, values: Sequence[Any]) -> None:
+    """Warn if rounding a typical field to JAX's floats moves its log density noticeably.
+
+    At sd = 1 the nodes are about 1, and their errors ε move it by about ε √tr(Q). That is not known
+    ahead for `Linear`, nor if a parameter other than sd is traced.
+    """
+    if jax.config.jax_enable_x64 or p.parameters[0].name != "sd":  # type: ignore[attr-defined]
+        return
+    if all(isinstance(value, Real) for value in values[1:]):
+        traces = [term.matrix.trace() for term in p.terms]
+        error = 2.0**-25 * np.sqrt(np.dot(p.coefficients([1.0, *values[1:]]), traces))
+        if error > _NOTICEABLE:
+            warn(
+                f"this field is too smooth for float32, which moves its log density by about "
+                f"{error:.1g}. It needs float64: jax.config.update('jax_enable_x64', True)"
+            )
 
 
 def value_and_gradient(function: NumericalFunction, s: Any) -> tuple[Any, Any]:

@@ -1,8 +1,7 @@
 """PyTensor's array operations, and a callback for the determinants that need a factor."""
 
 from collections.abc import Sequence
-from functools import cache
-from importlib.util import find_spec
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 
 from gmrf._base.types import Ints
 from gmrf.effects import NumericalFunction
@@ -33,10 +33,9 @@ class PyTensorArrays(Arrays):
 
     def call_back(self, function: NumericalFunction, arguments: Sequence[Any]) -> Any:
         """Return the function's value, with its first derivatives."""
-        _teach_backends()
-        return (
-            Callback(function).make_node(pt.stack([self.floats(s) for s in arguments])).outputs[0]
-        )
+        _teach_numba()
+        s = pt.stack([self.floats(s) for s in arguments])
+        return Callback(function).make_node(s).outputs[0]
 
 
 class Callback(Op):
@@ -65,8 +64,8 @@ class Callback(Op):
 
 
 @cache
-def _teach_backends() -> None:
-    """Give the callback to nutpie and the JAX samplers. This imports JAX, so it waits for need."""
+def _teach_numba() -> None:
+    """Give the callback to nutpie, and to PyMC where that compiles with Numba."""
     import numba
     from pytensor.link.numba.dispatch import numba_funcify
 
@@ -85,11 +84,15 @@ def _teach_backends() -> None:
 
         return callback
 
-    if find_spec("jax"):
-        from pytensor.link.jax.dispatch import jax_funcify
 
-        from gmrf.ext._jax_arrays import value_and_gradient
+@node_rewriter([Callback])
+def _teach_jax(*_: Any) -> None:
+    """Give it to the JAX samplers once they compile, for this import switches JAX to float64."""
+    from pytensor.link.jax.dispatch import jax_funcify
 
-        @jax_funcify.register(Callback)
-        def _(op: Callback, **_: Any) -> Any:
-            return lambda s: value_and_gradient(op.function, s)
+    from gmrf.ext._jax_arrays import value_and_gradient
+
+    jax_funcify.register(Callback, lambda op, **_: partial(value_and_gradient, op.function))
+
+
+pytensor.compile.optdb.register("gmrf_callback", in2out(_teach_jax), "jax", position=0)

@@ -54,9 +54,14 @@ class Radii:
         return self._stretched(y, logs - self._log_lengths(y, xp), xp)
 
     def from_coordinates(self, z: Any, xp: Arrays) -> Any:
-        """Return a vector that gives z, with each |y|² at its mean m."""
+        """Return a vector that gives z, with each |y|² at its mean m.
+
+        None gives a band of zeros, which is a natural value to start from. It gets the origin.
+        """
         if not self.count:
             return z
+        is_zero = xp.floats(xp.times(self.members, z * z) <= 0)
+        z = z + xp.times(self.members.T, is_zero) * xp.floats(self.origin)
         logs = self._log_lengths(z, xp)
         y = self._stretched(z, -logs, xp)
         return xp.lib.concatenate([logs * xp.sqrt(2 * self.sizes), y - xp.floats(self.origin)])

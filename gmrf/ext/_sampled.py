@@ -51,11 +51,17 @@ class SampledEffect:
         return self.p.field(values).sample(math.prod(shape), rng=rng).reshape(*shape, self.p.nodes)
 
 
-def parameter_values(effect: Effect, params: Mapping[str, Any]) -> list[Any]:
+def parameter_values(effect: Effect, params: Mapping[str, Any], *, tabulated: bool) -> list[Any]:
     """Return the parameters in order. Each must be one number, and a plain one must be valid."""
     p, values = precision_of(effect), in_parameter_order(effect, params)
     for name, value in zip(effect.parameters, values, strict=True):
         if value.ndim if hasattr(value, "ndim") else not isinstance(value, Real):
             raise ValueError(f"{name} must be one number, or a scalar variable of the model")
     p.check([float(v) if isinstance(v, Real) else s for v, s in zip(values, p.start, strict=True)])
+    for (name, low, high, _), value in zip(p.parameters, values, strict=True):
+        # The field itself allows a Leroux at rho = 1, and on some graphs a CAR below -1.
+        if isinstance(value, Real) and (value == high or (tabulated and value <= low < 0)):
+            raise ValueError(
+                f"in gmrf.ext, {name} must be inside ({low:g}, {high:g}), not {value:g}"
+            )
     return values

@@ -10,7 +10,7 @@ from gmrf.ext._sampled import parameter_values
 with extra("jax"):
     import jax.numpy as jnp
 
-    from gmrf.ext._jax_arrays import JaxArrays
+    from gmrf.ext._jax_arrays import JaxArrays, check_digits
 
 __all__ = ["logpdf"]
 
@@ -19,6 +19,7 @@ def logpdf(effect: Effect, x: Any, /, **params: Any) -> Any:
     """Return the log density (log det⁺ Q - r log 2π - x'Qx) / 2, as ``effect(**params).logpdf(x)``.
 
     It works under `jit`, `grad` and `vmap`, by x and by every parameter, in float32 or float64.
+    A field that is too smooth for float32 gives an `AccuracyWarning`.
     The determinants of `CAR`, `Leroux`, `Matern` and `Linear` come from a callback in float64,
     which has no second derivatives.
 
@@ -39,9 +40,17 @@ def logpdf(effect: Effect, x: Any, /, **params: Any) -> Any:
     >>> float(jax.grad(lambda sd: logpdf(effects.IID(2), [3.0, 4.0], sd=sd))(1.0))
     23.0
     """
-    p, xp = precision_of(effect), JaxArrays()
-    theta, nodes = [xp.floats(v) for v in parameter_values(effect, params)], xp.floats(x)
+    p, xp, values = (
+        precision_of(effect),
+        JaxArrays(),
+        parameter_values(effect, params, tabulated=False),
+    )
+    check_digits(p, values)
+    theta, nodes = [xp.floats(v) for v in values], xp.floats(x)
     if nodes.shape[-1:] != (p.nodes,):
         hidden = f": {p.size:,} levels and then the hidden nodes" * (p.nodes > p.size)
         raise ValueError(f"x has shape {nodes.shape}, but needs {p.nodes:,} nodes{hidden}")
-    return jnp.vectorize(lambda v: log_density(p, theta, v, xp), signature="(n)->()")(nodes)
+    density = jnp.vectorize(lambda v: log_density(p, theta, v, xp), signature="(n)->()")(nodes)
+    # A negative range, or a negative weight in `Linear`, can leave the formula finite.
+    signs = [v >= 0 for v, q in zip(theta, p.parameters, strict=True) if q.low == 0]
+    return jnp.where(jnp.array(signs).all(), density, jnp.nan)

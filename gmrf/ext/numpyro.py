@@ -10,6 +10,7 @@ with extra("numpyro"):
     import jax.numpy as jnp
     import numpyro
 
+    from gmrf.ext._jax_arrays import check_digits
     from gmrf.ext._numpyro_distribution import FieldDistribution
 
 __all__ = ["field"]
@@ -39,7 +40,8 @@ def field(name: str, effect: Effect, /, **params: Any) -> Any:
     ...     field("trend", effects.RW1(10), sd=0.5).shape
     (10,)
     """
-    sampled = derived(precision_of(effect), SampledEffect)
-    theta = jnp.asarray(parameter_values(effect, params), float)
+    p, values = precision_of(effect), parameter_values(effect, params, tabulated=True)
+    check_digits(p, values)
+    sampled, theta = derived(p, SampledEffect), jnp.asarray(values, float)
     nodes = numpyro.sample(f"{name}_nodes", FieldDistribution(sampled, theta))
     return numpyro.deterministic(name, nodes[..., : effect.size])

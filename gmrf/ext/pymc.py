@@ -49,7 +49,9 @@ def field(name: str, effect: Effect, /, **params: Any) -> Any:
     {'u_level': ('north', 'middle', 'south')}
     """
     p, model = precision_of(effect), pm.modelcontext(None)
-    theta = pt.stack([_XP.floats(value) for value in parameter_values(effect, params)])
+    theta = pt.stack(
+        [_XP.floats(value) for value in parameter_values(effect, params, tabulated=True)]
+    )
     sampled, dimension = derived(p, SampledEffect), f"{model.name_for(name)}_level"
     model.add_coord(dimension, _level_labels(p))
     has_hidden = p.nodes > p.size

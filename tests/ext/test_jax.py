@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gmrf import Graph, effects
+from gmrf import AccuracyWarning, Graph, effects
 from gmrf.ext.jax import logpdf
 from tests.effects.cases import EFFECTS, differences, values_for
 
@@ -49,6 +49,16 @@ def test_smooth_fields_keep_their_digits_in_float32(build, params):
         value = jax.jit(lambda x: logpdf(effect, x, sd=2.0, **params))(x)
     assert value.dtype == jnp.float32
     assert_allclose(value, field.logpdf(x), atol=1e-4 * x.size)
+
+
+def test_a_field_too_smooth_for_float32_asks_for_float64():
+    effect = effects.RW2(20_000)
+    with jax.enable_x64(False), pytest.warns(AccuracyWarning, match="needs float64"):
+        jax.eval_shape(lambda sd: logpdf(effect, np.zeros(20_000), sd=sd), 1.0)
+
+
+def test_a_negative_range_has_no_density():
+    assert np.isnan(jax.jit(lambda r: logpdf(effects.Matern(4), np.ones(4), sd=1, range=r))(-2.0))
 
 
 def test_batches_of_fields_and_of_parameters():

@@ -84,6 +84,13 @@ def test_a_parameter_is_a_scalar():
         field("u", effects.IID(3), sd=pm.HalfNormal("sd", shape=3))
 
 
+@pytest.mark.parametrize(("name", "rho"), [("leroux", 1.0), ("car", -1.2)])
+def test_a_fixed_value_beyond_the_determinants_table_is_refused(name, rho):
+    effect = {"leroux": effects.Leroux, "car": effects.CAR}[name](MAP.subgraph(range(3)))
+    with pm.Model(), pytest.raises(ValueError, match="rho must be inside"):
+        field("u", effect, sd=1.0, rho=rho)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("sampler", SAMPLERS)
 @pytest.mark.parametrize("name", ["ar1 × matern", "linear two"])

@@ -65,6 +65,27 @@ def test_small_effects_are_whitened(name):
     assert_allclose(T.T @ effect(**params).precision @ T, np.eye(T.shape[1]), atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: effects.Besag(Graph.lattice((30, 40))),
+        lambda: effects.Leroux(Graph.lattice((8, 10, 12), cyclic=(True, False, False))),
+        lambda: effects.Matern((30, 40), nu=2, spacing=(1, 0.5)),
+    ],
+)
+def test_whole_lattices_are_whitened(build):
+    effect = build()
+    params, coordinates = values_for(effect), SampledEffect(precision_of(effect)).coordinates
+    Z = np.random.default_rng(0).standard_normal((coordinates.dimension, 4))
+    X = coordinates.to_nodes(list(params.values()), Z, XP)
+    assert_allclose(X.T @ effect(**params).precision @ X, Z.T @ Z, atol=0.01)
+
+
+def test_a_chain_can_start_from_a_field_of_zeros():
+    sampled = SampledEffect(precision_of(effects.RW1(50)))
+    assert_allclose(sampled.unconstrain([1.0], np.zeros(50), XP), 0, atol=1e-12)
+
+
 def test_radii_give_a_normal_vector_its_exact_law():
     radii, v = Radii(np.arange(50.0)), np.random.default_rng(0).standard_normal(51)
     z, y, m = radii.to_coordinates(v, XP), v[1:] + radii.origin, 34

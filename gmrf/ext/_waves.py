@@ -9,14 +9,14 @@ from scipy.sparse import csr_array, triu
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import Precision
 from gmrf.ext._arrays import Arrays
-from gmrf.linalg import entry_rows
+from gmrf.linalg import Ends, LatticeBasis, entry_rows
 
 _LONGEST = 400  # side. The work for each node is the sum of the sides.
 _ROUNDING = 1e-14  # of a matrix's largest eigenvalue
 _OFF_DIAGONAL = 0.1  # the mean of Σ_j corr(i, j)² that H'QH may keep. A CAR's border leaves less.
 
 
-class LatticeBasis(NamedTuple):
+class WaveBasis(NamedTuple):
     """H = H_1 ⊗ H_2 ⊗ ..., where H_a holds the waves along axis a, the constant one first.
 
     Row k of `diagonals` is the diagonal of H' M_k H.
@@ -34,7 +34,7 @@ class LatticeBasis(NamedTuple):
         return _along_each(self.waves, X, xp)
 
 
-def lattice_basis(p: Precision, null: csr_array, coefficients: Any) -> LatticeBasis | None:
+def wave_basis(p: Precision, null: csr_array, coefficients: Any) -> WaveBasis | None:
     """Return that basis, if it starts with the null vectors and nearly diagonalizes Σ c_k M_k."""
     axes, held, xp = _guessed_axes(p), null.shape[1], Arrays()
     sides = [side for side, _ in axes]
@@ -42,12 +42,13 @@ def lattice_basis(p: Precision, null: csr_array, coefficients: Any) -> LatticeBa
         return None
     if held > 1 or (held and np.ptp(null.toarray()) > 1e-12):
         return None
-    waves, Q = [_waves(*axis) for axis in axes], p.combination.combine(*coefficients)
-    rows, columns = np.unravel_index(entry_rows(Q), sides), np.unravel_index(Q.indices, sides)
-    steps = np.ravel_multi_index(np.subtract(columns, rows), sides, "wrap")  # type: ignore[call-overload]
+    waves = [LatticeBasis((ends,)).forward(np.eye(side)) for side, ends in axes]
+    Q = p.combination.combine(*coefficients)
+    moves = np.subtract(np.unravel_index(Q.indices, sides), np.unravel_index(entry_rows(Q), sides))
+    steps = np.asarray(np.ravel_multi_index(tuple(moves), sides, "wrap"))
     if np.unique(steps).size * p.nodes > 2 * Q.nnz:  # Most nodes lack most steps: it is no stencil.
         return None
-    basis = LatticeBasis(waves, _diagonals(p, waves, steps))
+    basis = WaveBasis(waves, _diagonals(p, waves, steps))
     diagonal = (coefficients @ basis.diagonals)[held:]
     if diagonal.min() <= 0:
         return None
@@ -69,27 +70,17 @@ def _diagonals(p: Precision, waves: list[Floats], steps: Ints) -> Floats:
     return np.where(abs(total) > _ROUNDING * abs(total).max(axis=0), total, 0).T
 
 
-def _guessed_axes(p: Precision) -> list[tuple[int, bool]]:
-    """Return each axis's length and whether it wraps, from the lines of links that leave node 0."""
+def _guessed_axes(p: Precision) -> list[tuple[int, Ends]]:
+    """Return each axis's length and ends, from the lines of links that leave node 0."""
     links = [csr_array(triu(term.matrix, 1) != 0) for term in p.terms]
     nearest = min(links, key=lambda M: M.nnz or math.inf)
-    axes: list[tuple[int, bool]] = []
+    axes: list[tuple[int, Ends]] = []
     stride = 1
     while stride < p.nodes and nearest[0, stride]:
         side = 1 + int(np.append(nearest.diagonal(stride)[::stride], False).argmin())
-        axes.insert(0, (side, side > 2 and bool(nearest[0, (side - 1) * stride])))
+        axes.insert(0, (side, "cyclic" if side > 2 and nearest[0, (side - 1) * stride] else "free"))
         stride *= side
     return axes
-
-
-def _waves(side: int, wraps: bool) -> Floats:
-    """Return the eigenvectors of a cycle or of a line: Hartley's transform, or the cosine one."""
-    k = np.arange(side)
-    if wraps:
-        H = np.cos(2 * np.pi * np.outer(k, k) / side - np.pi / 4)
-    else:
-        H = np.cos(np.pi * np.outer(k + 0.5, k) / side)
-    return H / np.linalg.norm(H, axis=0)
 
 
 def _along_each(matrices: list[Floats], X: Any, xp: Arrays) -> Any:

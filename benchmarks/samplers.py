@@ -76,15 +76,14 @@ def in_numpyro(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any) -> An
         sample("y", dist.Poisson(expected * jnp.exp(sample("a", dist.Normal(0, 5)) + u)), obs=y)
 
     mcmc = MCMC(NUTS(model), num_warmup=WARMUP, num_samples=DRAWS[job], progress_bar=False)
-    compiled = []  # The chain runs between the compiling of its loop and whatever is compiled next.
+    compiled = {}  # when each function was ready
     jax.monitoring.register_event_duration_secs_listener(
-        lambda event, _, **about: compiled.append((clock(), event, about.get("fun_name", "")))
+        lambda *_, fun_name=None, **__: compiled.update({fun_name: clock()})
     )
     mcmc.run(jax.random.key(0), extra_fields=("num_steps",))
     draws = jax.device_get(mcmc.get_samples(group_by_chain=True))
-    print([c for c in compiled if "backend" in c[1]][-8:], clock(), file=sys.stderr)
-    loop = max(at for at, _, name in compiled if "loop_fn" in name)
-    return draws, float(mcmc.get_extra_fields()["num_steps"].mean()), clock() - loop
+    chain = clock() - compiled["jit(_fori_collect_loop)"]
+    return draws, float(mcmc.get_extra_fields()["num_steps"].mean()), chain
 
 
 def in_pymc(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any, sampler: str) -> Any:

@@ -15,8 +15,8 @@ from gmrf.effects._determinant import LogDeterminant
 from gmrf.effects._effect import Effect
 from gmrf.effects._precision import Parameter, Precision
 from gmrf.effects._terms import Term
-from gmrf.field import NullCheck, null_space_columns
-from gmrf.linalg import compact, in_order, pivot_columns, symmetric_matrix
+from gmrf.field import check_null_space, null_space_columns
+from gmrf.linalg import in_order, pivot_columns, rounding_of, symmetric_matrix
 
 
 class Linear(Effect):
@@ -46,10 +46,9 @@ class Linear(Effect):
         n = next(iter(checked.values())).shape[0]
         null = csr_array((n, 0)) if null_space is None else null_space_columns(null_space, n)
         if null.shape[1]:
-            check = NullCheck(compact(null))
             for name, M in checked.items():
                 try:
-                    check(M, getattr(matrices[name], "dtype", None), None)
+                    check_null_space(M, null, rounding_of(matrices[name]))
                 except ValueError as error:
                     raise ValueError(f"for the matrix of {name}, {error}") from None
         given = null if null.shape[1] else None

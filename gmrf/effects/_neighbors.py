@@ -13,7 +13,7 @@ from gmrf.effects._build import model
 from gmrf.effects._derived import derived
 from gmrf.effects._structure import Structure
 from gmrf.effects._terms import Combination, Term
-from gmrf.field import square_in_node_order
+from gmrf.field import NodeLabels
 from gmrf.graph import Graph
 from gmrf.linalg import entry_rows, symmetric_matrix, with_data
 
@@ -96,7 +96,7 @@ def _checked_weights(g: Graph, weights: MatrixLike) -> csr_array:
     shape = np.shape(weights)  # type: ignore[arg-type]
     if shape != (n, n):
         raise ValueError(f"weights must be a symmetric {n} × {n} matrix, not of shape {shape}")
-    weights = square_in_node_order(weights, g._labels, n, "weights")
+    weights = NodeLabels(g._labels, n).square(weights, "weights")
     given = symmetric_matrix(weights, "weights", labels)
     rows, columns = entry_rows(given), given.indices
     given.data[rows == columns] = 0

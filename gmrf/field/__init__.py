@@ -2,22 +2,20 @@
 
 from gmrf.field.distribution import (
     GMRF,
+    NodeLabels,
     ObservedField,
     Summary,
-    aligned,
-    check_rows,
     direct_sum,
     kronecker,
+    labels_of,
     lattice_field,
-    node_order,
     probabilities,
-    square_in_node_order,
     trusted_field,
     with_determinant,
 )
 from gmrf.field.matrix_free import Spectrum
 from gmrf.field.solvers import DifferenceOperator, Iterative
-from gmrf.field.subspaces import NullCheck, null_space_columns
+from gmrf.field.subspaces import check_null_space, null_space_columns
 from gmrf.field.system import LatentSystem, Solved
 from gmrf.linalg import Rows
 
@@ -26,21 +24,19 @@ __all__ = [
     "DifferenceOperator",
     "Iterative",
     "LatentSystem",
-    "NullCheck",
+    "NodeLabels",
     "ObservedField",
     "Rows",
     "Solved",
     "Spectrum",
     "Summary",
-    "aligned",
-    "check_rows",
+    "check_null_space",
     "direct_sum",
     "kronecker",
+    "labels_of",
     "lattice_field",
-    "node_order",
     "null_space_columns",
     "probabilities",
-    "square_in_node_order",
     "trusted_field",
     "with_determinant",
 ]

@@ -12,7 +12,7 @@ from gmrf.linalg._blocks import (
     svd,
     whiten,
 )
-from gmrf.linalg._conjugate_gradients import IterativeSolution, LinearMap, conjugate_gradients
+from gmrf.linalg._conjugate_gradients import LinearMap, conjugate_gradients
 from gmrf.linalg._csr import (
     MAX_NODES,
     CSRArrays,
@@ -30,12 +30,12 @@ from gmrf.linalg._csr import (
     with_data,
 )
 from gmrf.linalg._lanczos import inverse_root
-from gmrf.linalg._matrices import sparse_matrix, symmetric_matrix
+from gmrf.linalg._matrices import rounding_of, sparse_matrix, symmetric_matrix
 from gmrf.linalg._quadratic_forms import Pairs, Rows
 from gmrf.linalg._sparse import (
-    BATCH,
     FEW,
     Matrix,
+    batches,
     compact,
     dense,
     entry_rows,
@@ -50,16 +50,13 @@ from gmrf.linalg._sparse import (
     subtract_product,
     unit_rows,
 )
-from gmrf.linalg._transforms import Ends, LatticeBasis, path_angles, path_eigenvalues
+from gmrf.linalg._transforms import LatticeBasis, path_angles, path_eigenvalues
 
 __all__ = [
-    "BATCH",
     "FEW",
     "MAX_NODES",
     "CSRArrays",
-    "Ends",
     "Groups",
-    "IterativeSolution",
     "LatticeBasis",
     "LinearMap",
     "Matrix",
@@ -68,6 +65,7 @@ __all__ = [
     "SparseBasis",
     "SparseSum",
     "arrays_of",
+    "batches",
     "block_diagonal",
     "compact",
     "complement",
@@ -89,6 +87,7 @@ __all__ = [
     "path_eigenvalues",
     "pivot_columns",
     "product",
+    "rounding_of",
     "row_basis",
     "row_dots",
     "row_lengths",

@@ -27,7 +27,7 @@ from gmrf.linalg._sparse import (
     scaled_rows,
 )
 
-_NOISE = 1e-16  # CSRArrays of a unit vector below this are rounding, and would only link blocks.
+_NOISE = 1e-16  # Entries of a unit vector below this are rounding, and would only link blocks.
 _NARROW = 32  # the columns up to which a complement is formed densely
 _LONG = 1000
 

@@ -11,8 +11,10 @@ from gmrf._base.jit import loop
 from gmrf._base.types import Floats, Ints, MatrixLike, Pattern, pattern_of
 from gmrf.linalg._csr import MAX_NODES, compressed
 
-# |A_ij - A_ji| up to this share of sqrt(A_ii A_jj), or of the entries themselves, is rounding.
-_ASYMMETRY = {np.dtype(np.float32): 1e-6, np.dtype(np.float64): 1e-11}
+
+def rounding_of(A: Any) -> float:
+    """Return the share of its terms by which a matrix of this type may miss an equation."""
+    return 1e-6 if getattr(A, "dtype", None) == np.float32 else 1e-11
 
 
 def sparse_matrix(A: MatrixLike, name: str) -> csr_array:
@@ -45,7 +47,7 @@ def sparse_matrix(A: MatrixLike, name: str) -> csr_array:
 def symmetric_matrix(A: MatrixLike, name: str, labels: NDArray[Any] | None = None) -> csr_array:
     """Return a `sparse_matrix` whose values and pattern are exactly symmetric.
 
-    CSRArrays that differ from their mirror image by rounding are replaced by the mean of the two.
+    Entries that differ from their mirror image by rounding are replaced by the mean of the two.
     """
     # A symmetric matrix is its own transpose, which spares CSC input a conversion.
     flipped = issparse(A) and A.format == "csc"  # type: ignore[union-attr]
@@ -61,7 +63,7 @@ def symmetric_matrix(A: MatrixLike, name: str, labels: NDArray[Any] | None = Non
     pattern = pattern_of(M)
     if _is_symmetric(pattern, M.data, pattern.indptr.copy()):
         return M
-    return _symmetrized(csr_array(M.T) if flipped else M, getattr(A, "dtype", None), name, labels)
+    return _symmetrized(csr_array(M.T) if flipped else M, rounding_of(A), name, labels)
 
 
 @loop
@@ -78,7 +80,9 @@ def _is_symmetric(pattern: Pattern, values: Floats, cursor: Ints) -> bool:
     return True
 
 
-def _symmetrized(M: csr_array, dtype: Any, name: str, labels: NDArray[Any] | None) -> csr_array:
+def _symmetrized(
+    M: csr_array, tolerance: float, name: str, labels: NDArray[Any] | None
+) -> csr_array:
     entries = M.tocoo()
     i, j = np.append(entries.row, entries.col), np.append(entries.col, entries.row)
     zeros = np.zeros(M.nnz)
@@ -88,7 +92,6 @@ def _symmetrized(M: csr_array, dtype: Any, name: str, labels: NDArray[Any] | Non
     root = np.sqrt(np.abs(M.diagonal()))
     scale = np.repeat(root, np.diff(given.indptr)) * root[given.indices]
     scale = np.maximum(scale, np.minimum(np.abs(given.data), np.abs(mirror)))
-    tolerance = _ASYMMETRY.get(dtype, _ASYMMETRY[np.dtype(np.float64)])
     wrong = np.abs(given.data - mirror) > tolerance * scale
     if wrong.any():
         at = wrong.argmax()

@@ -7,7 +7,7 @@ from gmrf._base.jit import kernel, loop
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.linalg._csr import CSRArrays, arrays_of, product, transposed, with_data
-from gmrf.linalg._sparse import BATCH, Matrix, nonzeros, row_dots, row_lengths
+from gmrf.linalg._sparse import Matrix, batches, nonzeros, row_dots, row_lengths
 
 
 class Rows:
@@ -28,10 +28,9 @@ class Rows:
             work = np.empty((2, left.shape[1]))
             _dots(self.entries, np.ascontiguousarray(left), np.ascontiguousarray(right), work, dots)
             return dots
-        step = BATCH // 256  # rows, each of which may come to hold hundreds of entries
-        for first in range(0, m, step):
-            B = self.B[first : first + step]
-            dots[first : first + step] = row_dots(B @ left, B @ right)
+        for part in batches(m, 256):  # Each row may come to hold hundreds of entries.
+            B = self.B[part]
+            dots[part] = row_dots(B @ left, B @ right)
         return dots
 
 

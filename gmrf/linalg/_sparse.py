@@ -1,5 +1,6 @@
 """Small operations on matrices that are held dense where that is faster, and else sparse."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,8 +13,14 @@ from gmrf.linalg._csr import with_data
 Matrix: TypeAlias = Any  # a csr_array or a 2-D ndarray
 
 _SMALL = 1 << 14  # entries, below which a sparse product is mostly overhead
-BATCH = 1 << 22  # entries in an array of right-hand sides
+_BATCH = 1 << 22  # entries in an array of right-hand sides
 FEW = 32  # rows or directions, up to which a dense n × k array is cheap and no shortcut pays
+
+
+def batches(count: int, width: int, least: int = 1) -> Iterator[slice]:
+    """Cut `count` vectors of `width` numbers into pieces of a bounded size, or of `least`."""
+    step = max(_BATCH // max(width, 1), least)
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
 
 def compact(M: Matrix) -> Matrix:

@@ -7,8 +7,8 @@ import pytest
 import scipy.sparse as sp
 
 from gmrf import GMRF, Graph, models
-from gmrf.field.solvers import _covariance
 from gmrf.field.system import _reduction, _solved
+from gmrf.linalg import _sparse
 from tests.field.oracle import Dense, assert_same_law
 from tests.helpers import assert_close
 
@@ -98,7 +98,7 @@ def test_twenty_thousand_components_need_no_dense_array():
 
 
 def test_variances_are_the_same_when_the_solves_go_in_batches(monkeypatch):
-    monkeypatch.setattr(_covariance, "BATCH", 1)
+    monkeypatch.setattr(_sparse, "_BATCH", 1)
     x = models.kron(models.rw1(3), models.rw1(90)).condition(0, 0.0)
     assert_close(x.marginal_variances(), Dense.of(x.precision).condition([0], 0).cov.diagonal())
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import null_space
 
 from gmrf import GMRF, models
-from gmrf.field.subspaces import _null
+from gmrf.field.subspaces import _inverse_iteration
 from tests.field.oracle import Dense, assert_same_law
 from tests.field.test_components import archipelago
 from tests.helpers import assert_close
@@ -16,7 +16,7 @@ from tests.helpers import assert_close
 
 @pytest.fixture
 def iterating(monkeypatch):
-    monkeypatch.setattr(_null, "_LARGE", 100)
+    monkeypatch.setattr(_inverse_iteration, "_LARGE", 100)
 
 
 def differences(n):
@@ -42,7 +42,10 @@ def barely_tied(angle):
     ids=["level", "line", "twenty", "most", "blocks", "barely seen", "unseen"],
 )
 def test_iteration_finds_the_null_space(M, iterating):
-    N, expected = _null.null_rows(sp.csr_array(M), 1e-11), null_space(M.toarray(), 1e-11)
+    N, expected = (
+        _inverse_iteration.null_rows(sp.csr_array(M), 1e-11),
+        null_space(M.toarray(), 1e-11),
+    )
     assert N.shape[0] == expected.shape[1]
     assert_close(N.T @ N, expected @ expected.T, 1e-10)
 

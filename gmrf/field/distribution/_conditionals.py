@@ -9,21 +9,18 @@ from scipy.sparse import bsr_array, csr_array, eye_array, issparse
 from gmrf._base.checks import floats, node_name, vector
 from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.types import Floats, MatrixLike
-from gmrf.field.distribution._alignment import in_node_order, square_in_node_order
+from gmrf.field.distribution._alignment import NodeLabels
 from gmrf.graph import label_array
-from gmrf.linalg import entry_rows, nonzeros, sparse_matrix
+from gmrf.linalg import entry_rows, nonzeros, rounding_of, sparse_matrix
 
 
 def conditional_precision(beta: MatrixLike, kappa: ArrayLike, labels: Any) -> tuple[csr_array, int]:
     """Return Q, with Q_ii = kappa_i and Q_ij = -kappa_i beta_ij, and the size p of its blocks."""
-    single = any(getattr(a, "dtype", None) == np.float32 for a in (beta, kappa))
+    tolerance = max(rounding_of(beta), rounding_of(kappa))
     if labels is not None and hasattr(beta, "axes") | hasattr(kappa, "axes") and np.ndim(kappa) < 2:
         n = np.shape(beta)[0]
-        ids = label_array(labels, n)
-        beta, kappa = (
-            square_in_node_order(beta, ids, n, "beta"),
-            in_node_order(kappa, ids, n, "kappa"),
-        )
+        ids = NodeLabels(label_array(labels, n), n)
+        beta, kappa = ids.square(beta, "beta"), ids.aligned(kappa, "kappa")
     given = floats(kappa, "kappa")
     p = given.shape[-1] if given.ndim > 1 else 1
     B = _coefficients(beta, p)
@@ -36,7 +33,6 @@ def conditional_precision(beta: MatrixLike, kappa: ArrayLike, labels: Any) -> tu
         )
     blocks = np.broadcast_to(given, (n, p, p))
     names = label_array(labels, n) if p == 1 and labels is not None else None
-    tolerance = 1e-6 if single else 1e-11
     _check_blocks(blocks, tolerance, names)
     own = entry_rows(B) // p == B.indices // p
     if own.any():

@@ -8,15 +8,15 @@ from scipy.sparse import csr_array
 
 from gmrf._base.checks import floats, positions, vector
 from gmrf._base.errors import warn
-from gmrf._base.types import Floats, Ints, MatrixLike
+from gmrf._base.types import Floats, Ints, MatrixLike, pattern_of
 from gmrf.factor import Factor, check_single_precision, cholesky_of
-from gmrf.field.distribution._alignment import in_node_order, square_in_node_order
+from gmrf.field.distribution._alignment import NodeLabels
 from gmrf.field.distribution._law import Law
 from gmrf.field.matrix_free import IteratedSolution
 from gmrf.field.solvers import Inverse, PriorPrecision, Reusable, SolverOptions
-from gmrf.field.subspaces import Constraints, NullCheck, NullSpace, null_space_columns
+from gmrf.field.subspaces import Constraints, NullSpace, check_null_space, null_space_columns
 from gmrf.graph import label_array
-from gmrf.linalg import SparseBasis, compact, same_pattern, symmetric_matrix, with_data
+from gmrf.linalg import SparseBasis, rounding_of, same_pattern, symmetric_matrix, with_data
 
 NAME = "the precision matrix"
 
@@ -37,12 +37,12 @@ def checked_law(
         M, backend = factor.matrix, "auto" if Q.backend == "band" else Q.backend
         earlier = Reusable(factor.analysis, inverse)
     else:
-        M = symmetric_matrix(square_in_node_order(Q, ids, shape[0], "Q") if shape else Q, NAME, ids)
+        M = symmetric_matrix(NodeLabels(ids, shape[0]).square(Q, "Q") if shape else Q, NAME, ids)
     n, N = M.shape[0], None
     if null_space is not None:
-        N = null_space_columns(in_node_order(null_space, ids, n, "null_space"), n)
+        N = null_space_columns(NodeLabels(ids, n).aligned(null_space, "null_space"), n)
         if N.shape[1]:
-            NullCheck(compact(N))(M, getattr(Q, "dtype", None), ids)
+            check_null_space(M, N, rounding_of(Q), ids)
     null = NullSpace.spanned_by(N, n)
     options = SolverOptions.of(ordering, backend, ids, null.dimension > 0)
     law = Law(PriorPrecision(M), null, Constraints.everything(n), options, earlier=earlier)
@@ -66,36 +66,36 @@ def check_definite(law: Law, Q: MatrixLike | Factor) -> None:
 
 def new_values(Q: MatrixLike, old: Law) -> csr_array:
     """Return a caller's new precision for a law, on the law's own pattern if it fits there."""
-    own, n, labels = old.prior.Q, old.plane.n, old.options.labels
+    own, n = old.prior.Q, old.plane.n
     template: Any = None
     if not old.options.is_iterative:
         template = old.system.solver(old.earlier).analysis.template
     is_analyzed = template is not None and template.matches(own)
     if is_analyzed and (values := template.quick_values(Q)) is not None:
         M = with_data(own, values)
-    elif (M := symmetric_matrix(square_in_node_order(Q, labels, n, "Q"), NAME)).shape != (n, n):
+    elif (M := symmetric_matrix(old.labels.square(Q, "Q"), NAME)).shape != (n, n):
         raise ValueError(f"{NAME} must have shape ({n}, {n}), not {M.shape}")
     elif same_pattern(M, own):
         M = with_data(own, M.data)
     elif is_analyzed and (embedded := template.embed(M))[1] is None:
         M = with_data(own, embedded[0])
-    if old.null.dimension:
-        old.null.check(M, getattr(Q, "dtype", None), labels)
+    if old.null.dimension and not old.null.is_null_of(pattern_of(M), M.data):
+        check_null_space(M, old.null.operators[1], rounding_of(Q), old.options.labels)
     return M
 
 
-def fixed_nodes(nodes: Any, values: ArrayLike, labels: Any, n: int) -> tuple[Ints, Floats]:
+def fixed_nodes(nodes: Any, values: ArrayLike, labels: NodeLabels) -> tuple[Ints, Floats]:
     """Return the arguments of `condition` as positions and their values."""
     if getattr(getattr(nodes, "dtype", None), "kind", None) == "b" and hasattr(nodes, "axes"):
-        nodes = np.asarray(in_node_order(nodes, labels, n, "nodes", 0, False), bool)
-    at = positions(nodes, n, "nodes")
+        nodes = np.asarray(labels.aligned(nodes, "nodes", 0, False), bool)
+    at = positions(nodes, labels.n, "nodes")
     # On two nodes, 0 and 1 are just as likely to be both positions.
-    if at.size == n > 2 and at.max() <= 1:
+    if at.size == labels.n > 2 and at.max() <= 1:
         warn(
             "nodes holds a 0 or 1 for each node, which looks like a mask, but is read as the "
             "positions 0 and 1. Pass np.asarray(nodes, bool) for a mask, or each position once",
             UserWarning,
         )
-    if hasattr(values, "axes") and labels is not None and np.unique(at).size == at.size:
-        values = in_node_order(values, np.asarray(labels)[at], at.size, "values")
+    if hasattr(values, "axes") and labels.given is not None and np.unique(at).size == at.size:
+        values = NodeLabels(labels.array[at], at.size).aligned(values, "values")
     return at, vector(values, at.size, "values")

@@ -13,7 +13,6 @@ from gmrf._base.lazy import lazy
 from gmrf._base.random import generator
 from gmrf._base.types import Floats, MatrixLike, Seed
 from gmrf.factor import Factor
-from gmrf.field.distribution._alignment import in_node_order
 from gmrf.field.distribution._conditionals import conditional_precision
 from gmrf.field.distribution._given import check_definite, checked_law, fixed_nodes, new_values
 from gmrf.field.distribution._law import Law
@@ -26,7 +25,7 @@ from gmrf.field.distribution._observations import (
 from gmrf.field.distribution._summary import Summary, probabilities
 from gmrf.field.matrix_free import Solution
 from gmrf.field.solvers import Doubt, Iterative
-from gmrf.field.subspaces import Constraints, RowScaling
+from gmrf.field.subspaces import OWN_TERMS, Constraints, RowScaling
 from gmrf.field.system import Solved, WeightedRows
 from gmrf.graph import Graph
 from gmrf.linalg import entry_rows, nonzeros, selection, transposed, with_data
@@ -111,14 +110,8 @@ class GMRF:
         x._center = mean if center is None else center
         return x
 
-    def _aligned(self, values: Any, name: str, axis: int = 0, fill: float | None = None) -> Any:
-        return in_node_order(values, self._law.options.labels, self._law.plane.n, name, axis, fill)
-
     def _vector(self, values: ArrayLike, name: str) -> Floats:
-        return vector(self._aligned(values, name), self._law.plane.n, name)
-
-    def _rows(self, A: MatrixLike, name: str) -> csr_array:
-        return linear_rows(self._aligned(A, name, -1, 0), self._mean.size, name)
+        return vector(self._law.labels.aligned(values, name), self._law.plane.n, name)
 
     def _issue(self, doubts: tuple[Doubt, ...]) -> None:
         """Warn once for each field, whoever computed the factor."""
@@ -162,7 +155,7 @@ class GMRF:
         """
         x = cls(Q, None, **options)
         linear, N = x._vector(b, "b"), x._law.null.N
-        if (np.abs(N @ linear) > 1e-9 * (abs(N) @ np.abs(linear))).any():
+        if (np.abs(N @ linear) > OWN_TERMS * (abs(N) @ np.abs(linear))).any():
             raise ValueError("b must be orthogonal to null_space, or the density has no mode")
         x._center = x._mean = x._solved.solve(linear)
         return x
@@ -233,8 +226,7 @@ class GMRF:
     @property
     def labels(self) -> NDArray[Any]:
         """The id of each node; 0..n-1 if none were given."""
-        labels = self._law.options.labels
-        return read_only(np.arange(self._mean.size) if labels is None else np.asarray(labels))
+        return read_only(self._law.labels.array)
 
     @property
     def is_proper(self) -> bool:
@@ -299,7 +291,9 @@ class GMRF:
         float, or ndarray of shape (m,)
         """
         law, n = self._law, self._mean.size
-        rows, single = points(v if isinstance(v, np.ndarray) else self._aligned(v, "v", -1), n, "v")
+        rows, single = points(
+            v if isinstance(v, np.ndarray) else law.labels.aligned(v, "v", -1), n, "v"
+        )
         constant = self._log_peak
         if single and law.plane.is_everything:  # A sampler's step, where microseconds count.
             return constant - 0.5 * float(law.quadratic(rows[0] - self._mean))
@@ -345,11 +339,7 @@ class GMRF:
         >>> round(GMRF([[2.0, -1.0], [-1.0, 1.0]]).linear_variances([1, -1]), 12)
         1.0
         """
-        rows = self._rows(B, "B")
-        if isinstance(solved := self._solved, Solution):
-            variances = solved.variances(rows)
-        else:
-            variances = solved.variances(solved.system.prepare_rows(rows))
+        variances = self._solved.variances(linear_rows(B, self._law.labels, "B"))
         return float(variances[0]) if np.ndim(B) == 1 else variances
 
     def partial_correlations(self) -> csr_array:
@@ -389,11 +379,8 @@ class GMRF:
                 UserWarning,
             )
         bounds = {p: self._mean + ndtri(p) * sd for p in levels}
-        error = (
-            self._law.solution.sd_error()
-            if self._law.options.is_iterative and self._law.solution
-            else None
-        )
+        solution = self._law.solution if self._law.options.is_iterative else None
+        error = solution.sd_error() if solution else None
         return Summary(self.labels.copy(), self._mean.copy(), sd, bounds, error)
 
     def condition(self, nodes: ArrayLike, values: ArrayLike) -> "GMRF":
@@ -413,7 +400,7 @@ class GMRF:
         array([0. , 0.5, 1. , 1.5, 2. ])
         """
         law = self._law
-        at, given = fixed_nodes(nodes, values, law.options.labels, self._mean.size)
+        at, given = fixed_nodes(nodes, values, law.labels)
         return self._on(law.plane.conditioned(at, given, self._scale, law.options.labels))
 
     def constrain(self, A: MatrixLike, e: ArrayLike = 0) -> "GMRF":
@@ -434,7 +421,7 @@ class GMRF:
         >>> GMRF([[1.0, 0.0], [0.0, 3.0]]).constrain([1, 1], 4).mean.round(12)
         array([3., 1.])
         """
-        law, rows = self._law, self._rows(A, "A")
+        law, rows = self._law, linear_rows(A, self._law.labels, "A")
         target = vector(e, rows.shape[0], "e")
         return self._on(law.plane.constrained(rows, target, self._scale, law.options.labels), rows)
 
@@ -475,12 +462,12 @@ class GMRF:
             rows, pull = operator_observations(y, A, noise_var, self._mean, prior.options)
             law = prior.changed(operators=(*prior.operators, rows))
             return self._of(law, self._mean + law.covariance.solve(pull), Evidence(None))
-        data = observations(y, A, noise_var, prior.options.labels, n)
+        data = observations(y, A, noise_var, prior.labels)
         law = prior.observing(WeightedRows.of(data.A, data.weights))
         x, m = self._of(law, self._mean), data.y.size
         shift, miss = np.zeros(n), np.zeros(0 if law.data is None else law.data.w.size)
         miss[:m] = data.y - data.A @ self._mean
-        for _ in range(law.passes):
+        for _ in range(law.covariance.passes):
             shift, miss = law.descend(shift, miss)
         x._issue(law.covariance.accuracy)
         x._center = x._mean = self._mean + shift

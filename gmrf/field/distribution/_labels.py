@@ -2,48 +2,25 @@
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gmrf._base.lazy import lazy
+from gmrf.field.distribution._alignment import NodeLabels
 from gmrf.graph import packed
-
-
-class PartLabels(NamedTuple):
-    """The labels of one part, or None for 0..n-1."""
-
-    given: Any
-    n: int
-
-    def listed(self) -> list[Any]:
-        """Return them as Python's own types."""
-        return list(range(self.n)) if self.given is None else np.asarray(self.given).tolist()
-
-    @property
-    def are_positions(self) -> bool:
-        """Whether they say no more than 0..n-1."""
-        given = self.given
-        if isinstance(given, np.ndarray):
-            return given.dtype.kind == "i" and np.array_equal(given, np.arange(self.n))
-        return given is None
 
 
 class CombinedLabels:
     """Stands in for an array of labels. An optimizer builds such fields by the thousand."""
 
-    def __init__(self, combine: Callable[..., list[Any]], parts: list[PartLabels]) -> None:
+    def __init__(self, combine: Callable[..., list[Any]], parts: list[NodeLabels]) -> None:
         self.combine, self.parts = combine, parts
-
-    @classmethod
-    def of(cls, combine: Callable[..., list[Any]], parts: list[PartLabels]) -> Any:
-        """Return the combined labels, or None if no part has any."""
-        return None if all(part.are_positions for part in parts) else cls(combine, parts)
 
     @lazy
     def _array(self) -> NDArray[Any]:
-        return packed(self.combine(*(part.listed() for part in self.parts)))
+        return packed(self.combine(*(part.array.tolist() for part in self.parts)))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self._array, dtype, copy=copy)

@@ -21,6 +21,7 @@ from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats
 from gmrf.factor import Factor
+from gmrf.field.distribution._alignment import NodeLabels
 from gmrf.field.matrix_free import (
     IteratedSolution,
     LatticePrecision,
@@ -106,11 +107,9 @@ class Law:
         return (self.solution or self.system).flat
 
     @property
-    def passes(self) -> int:
-        """How many steps find a mean. A second removes the rounding of the first."""
-        if self.solution:
-            return self.solution.passes
-        return 2 if self.system.reduction.soft.size or self.solved.inverse.rotated else 1
+    def labels(self) -> NodeLabels:
+        """The labels of the nodes."""
+        return NodeLabels(self.options.labels, self.plane.n)
 
     @lazy
     def system(self) -> LatentSystem:
@@ -156,13 +155,11 @@ class Law:
         if "_determinant" not in vars(self):
             if self.recipe is not None and not self.options.is_iterative:
                 found = self.recipe.determinant(like.recipe if like else None)
-            elif (free := self.solution) is not None:
-                found = Determinant(
-                    free.logdet, self.plane.dimension - free.flat.dimension, free.accuracy
-                )
             else:
-                self.borrow_system(like)
-                found = Determinant(self.solved.logdet, self.system.dimension, self.solved.accuracy)
+                if not self.solution:
+                    self.borrow_system(like)
+                dimension, own = self.plane.dimension - self.flat.dimension, self.covariance
+                found = Determinant(own.logdet, dimension, own.accuracy)
             vars(self)["_determinant"] = found
         return vars(self)["_determinant"]
 
@@ -245,8 +242,7 @@ class Law:
             raise ValueError(
                 'backend="iterative" has no factor: gmrf.Factor(x.precision) computes one'
             )
-        own = self.system.reduction
-        if own.change is None and not own.hubs.size and (factor := self.solved.inverse.public):
+        if factor := self.solved.factor:
             return factor
         law, fixed = self.summed, self.plane.without_rows()
         try:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, issparse
 from gmrf._base.checks import floats, vector
 from gmrf._base.errors import NotPositiveDefiniteError, warn
 from gmrf._base.types import Floats, MatrixLike
-from gmrf.field.distribution._alignment import check_row_order, in_node_order
+from gmrf.field.distribution._alignment import NodeLabels
 from gmrf.field.matrix_free import OperatorRows
 from gmrf.field.solvers import SolverOptions
 from gmrf.linalg import (
@@ -36,25 +36,26 @@ class IndependentRows(NamedTuple):
     log_constant: float  # of the density of the original noise
 
 
-def linear_rows(A: MatrixLike, n: int, name: str) -> csr_array:
-    """Return a caller's matrix with n columns as a clean one. A vector is one row."""
+def linear_rows(A: MatrixLike, labels: NodeLabels, name: str) -> csr_array:
+    """Return a caller's matrix on the nodes as a clean one. A vector is one row."""
+    A, n = labels.aligned(A, name, -1, 0), labels.n
     given: Any = A if issparse(A) else floats(A, name, copy=False)
     if given.ndim not in (1, 2) or given.shape[-1] != n:
         raise ValueError(f"{name} must have shape ({n},) or (k, {n}), not {given.shape}")
-    M = sparse_matrix(given.reshape(1, n) if given.ndim == 1 else given, name)
-    return nonzeros(M)
+    return nonzeros(sparse_matrix(given.reshape(1, n) if given.ndim == 1 else given, name))
 
 
 def observations(
-    y: ArrayLike, A: MatrixLike | None, noise_var: MatrixLike, labels: Any, n: int
+    y: ArrayLike, A: MatrixLike | None, noise_var: MatrixLike, labels: NodeLabels
 ) -> IndependentRows:
     """Check the arguments of `observe`, drop what is missing, and decorrelate the rest."""
     if A is None:
-        rows, (y, noise_var) = selection(np.arange(n), n), _by_node(y, noise_var, labels, n)
+        rows = selection(np.arange(labels.n), labels.n)
+        y, noise_var = _by_node(y, noise_var, labels)
     else:
-        rows = linear_rows(in_node_order(A, labels, n, "A", -1, 0), n, "A")
+        rows = linear_rows(A, labels, "A")
         if hasattr(y, "axes") and np.shape(y) == rows.shape[:1]:
-            check_row_order(y.axes[0], rows, labels)
+            labels.check_rows(y.axes[0], rows)
     m = rows.shape[0]
     values = np.atleast_1d(floats(y, "y", allow_nan=True))
     if values.shape != (m,):
@@ -112,19 +113,18 @@ def operator_observations(
         raise ValueError("as a LinearOperator, A needs both matvec and rmatvec") from None
     if abs(u @ image - back @ v) > 1e-6 * (np.linalg.norm(image) + np.linalg.norm(back)):
         raise ValueError("the rmatvec of A is not the transpose of its matvec")
-    data = observations(y, selection(np.arange(m), m), noise_var, None, m)
+    data = observations(y, selection(np.arange(m), m), noise_var, NodeLabels(None, m))
     rows = OperatorRows(aslinearoperator(data.A) @ A, data.weights)
     return rows, rows.A.T @ (rows.w * (data.y - rows.A @ mean))
 
 
-def _by_node(y: Any, noise: Any, labels: Any, n: int) -> tuple[Any, Any]:
+def _by_node(y: Any, noise: Any, labels: NodeLabels) -> tuple[Any, Any]:
     """Put both in node order. A node that y leaves out is missing."""
-    ordered = in_node_order(y, labels, n, "y", 0, np.nan)
+    ordered, n = labels.aligned(y, "y", 0, np.nan), labels.n
+    if hasattr(noise, "axes") and noise.ndim > 1:
+        return ordered, labels.square(noise, "noise_var", 0)
     if hasattr(noise, "axes"):
-        noise = in_node_order(noise, labels, n, "noise_var", 0, np.nan if noise.ndim == 1 else 0)
-        return ordered, in_node_order(
-            noise, labels, n, "noise_var", 1, 0
-        ) if noise.ndim > 1 else noise
+        return ordered, labels.aligned(noise, "noise_var", 0, np.nan)
     if ordered is not y and np.shape(noise)[:1] == (n,) and (np.ndim(noise) > 1 or np.ptp(noise)):
         warn(
             "y is aligned to the field's labels, but noise_var has no index and is read in the "

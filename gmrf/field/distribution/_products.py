@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, kron
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
 from gmrf.field.distribution._gmrf import GMRF
-from gmrf.field.distribution._labels import CombinedLabels, PartLabels, joined, paired
+from gmrf.field.distribution._labels import CombinedLabels, joined, paired
 from gmrf.field.distribution._law import Law, Recipe
 from gmrf.field.matrix_free import (
     Diagonalized,
@@ -184,7 +184,7 @@ def _free_rows(plane: Constraints) -> csr_array:
 def _options(
     combine: Any, laws: list[Law], ordering: Any, backend: Any, is_lattice: bool = False
 ) -> SolverOptions:
-    parts = [PartLabels(law.options.labels, law.plane.n) for law in laws]
+    parts = [law.labels for law in laws]
     was_intrinsic = any(law.options.was_intrinsic for law in laws)
     named = {law.options.backend for law in laws}
     if "auto" in named:  # A band that suits one part need not suit the others.
@@ -196,7 +196,7 @@ def _options(
         backend = "spectral"
     elif backend == "auto" and len(named) == 1:
         (backend,) = named
-    labels = CombinedLabels.of(combine, parts)
+    labels = None if all(part.are_positions for part in parts) else CombinedLabels(combine, parts)
     return SolverOptions.of(ordering, backend, labels, was_intrinsic, is_lattice)
 
 

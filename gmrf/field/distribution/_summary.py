@@ -58,10 +58,8 @@ class Summary:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return the columns as a DataFrame that is indexed by the labels."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas needs pandas: install it, or use .columns") from None
+        import pandas
+
         index = pandas.Index(self.labels, name="node", tupleize_cols=False, copy=True)
         return pandas.DataFrame(self.columns, index=index, copy=True)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gmrf._base.types import Floats, Ints, MatrixLike
-from gmrf.field.distribution._alignment import check_row_order, in_node_order, nodes_of
+from gmrf._base.types import Floats, MatrixLike
+from gmrf.field.distribution._alignment import NodeLabels
 from gmrf.field.distribution._gmrf import GMRF
 from gmrf.field.distribution._law import Determinant, Law, Recipe
 from gmrf.field.matrix_free import LatticePrecision, Spectrum, takes_transforms
@@ -78,21 +78,6 @@ def _matrix_of(assembled: Callable[[Any, Any], GMRF]) -> csr_array:
     return assembled("auto", "auto")._law.prior.Q
 
 
-def node_order(index: Any, x: GMRF, name: str) -> Ints | None:
-    """Return the node of each entry of a pandas index, or None if entries go by position."""
-    return nodes_of(index, x._law.options.labels, x.mean.size, name)
-
-
-def check_rows(index: Any, A: csr_array, x: GMRF) -> None:
-    """Warn if a pandas index of the rows of A contradicts the nodes that they see."""
-    check_row_order(index, A, x._law.options.labels)
-
-
-def aligned(values: Any, x: GMRF, name: str, axis: int = 0) -> Any:
-    """Return a Series or a frame with one axis in node order, and anything else as it is.
-
-    A matrix on the nodes, with `axis` -1, may leave out the columns that are zero.
-    """
-    return in_node_order(
-        values, x._law.options.labels, x.mean.size, name, axis, 0 if axis else None
-    )
+def labels_of(x: GMRF) -> NodeLabels:
+    """Return what aligns pandas arguments to the nodes of a field."""
+    return x._law.labels

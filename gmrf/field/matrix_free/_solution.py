@@ -1,7 +1,6 @@
 """What a field asks of a backend that has no factor."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,13 +8,7 @@ from scipy.sparse import csr_array
 from gmrf._base.types import Floats
 from gmrf.field.solvers import Doubt
 from gmrf.field.subspaces import DEPENDENT, Constraints, NullSpace
-from gmrf.linalg import BATCH, compact, no_rows, row_basis, stacked, subtract_product
-
-
-def batches(count: int, width: int) -> Iterator[slice]:
-    """Cut `count` rows of `width` numbers into pieces of a bounded size."""
-    step = max(BATCH // max(width, 1), 1)
-    return (slice(first, first + step) for first in range(0, count, step))
+from gmrf.linalg import compact, no_rows, row_basis, stacked, subtract_product
 
 
 class Projection:

@@ -27,6 +27,7 @@ from gmrf.linalg import (
 
 _WELL_CONDITIONED = 1e4  # Rows whose covariance is worse than this are decorrelated again,
 _PASSES = 6  # but only so often.
+_SHIFTS = (0.0, *np.logspace(-14, -2, 7))  # from rounding alone to nearly all digits lost
 
 
 class LowRank(Covariance):
@@ -191,7 +192,7 @@ class Freed(LowRank):
 
 def _whiten(S: Matrix) -> tuple[Matrix, float, float]:
     """Whiten S, with the least shift of its diagonal that rounding calls for."""
-    for shift in (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
+    for shift in _SHIFTS:
         try:
             T, log_det, condition = whiten(S, shift)
         except np.linalg.LinAlgError:

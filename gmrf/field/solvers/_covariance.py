@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from gmrf._base.errors import AccuracyWarning
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
-from gmrf.linalg import BATCH, FEW, Groups, Matrix, Rows, compact, dense, entry_rows, linked
+from gmrf.linalg import FEW, Groups, Matrix, Rows, batches, compact, dense, entry_rows, linked
 
 
 class Doubt(NamedTuple):
@@ -61,12 +61,12 @@ class Covariance(ABC):
 
     def solved_variances(self, B: csr_array, soft: int = 0) -> Floats:
         """Return |M' b|² for each row b: one solve each, and a sum that cannot cancel."""
-        step, variances = max(BATCH // self.n, FEW), np.empty(B.shape[0])
-        for first in range(0, B.shape[0], step):
-            X = (B if step >= B.shape[0] else B[first : first + step]).toarray().T.copy()
+        variances = np.empty(m := B.shape[0])
+        for part in batches(m, self.n, FEW):
+            X = (B if part == slice(0, m) else B[part]).toarray().T.copy()
             noise = np.zeros((soft, X.shape[1]))
             X = self.draw_transposed(X, noise)
-            variances[first : first + step] = np.einsum("ij,ij->j", X, X) + (noise**2).sum(axis=0)
+            variances[part] = np.einsum("ij,ij->j", X, X) + (noise**2).sum(axis=0)
         return variances
 
     def cross(self, G: Matrix, *, batched: bool = False) -> Iterator[tuple[Ints, Matrix]]:
@@ -81,14 +81,13 @@ class Covariance(ABC):
         count, of_row, of_part = linked(G.indptr, self.parts[G.indices], self.n)
         rows, of_node = Groups.of(of_row, count), of_part[self.parts]
         width = int(rows.sizes.max())
-        step = max(BATCH // self.n, FEW) if batched else width
-        require_memory(
-            24.0 * self.n * min(step, width),
-            f"the correction for {width:,} linked constraints or dense rows",
-            "use fewer, or fix single nodes with condition()",
-        )
-        for first in range(0, width, step):
-            these = np.flatnonzero((rows.slot >= first) & (rows.slot < first + step))
+        for slots in batches(width, self.n, FEW if batched else width):
+            require_memory(
+                24.0 * self.n * (slots.stop - slots.start),
+                f"the correction for {width:,} linked constraints or dense rows",
+                "use fewer, or fix single nodes with condition()",
+            )
+            these = np.flatnonzero((rows.slot >= slots.start) & (rows.slot < slots.stop))
             yield these, self._packed(G[these], Groups.of(of_row[these], count), of_node)
 
     def _packed(self, G: csr_array, rows: Groups, of_node: Ints) -> Matrix:

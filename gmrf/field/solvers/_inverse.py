@@ -11,13 +11,14 @@ from gmrf.factor import Cholesky, Factor, cholesky_of, factor_of
 from gmrf.field.solvers._covariance import Covariance, Doubt
 from gmrf.field.solvers._rotations import Rotated
 from gmrf.linalg import (
-    BATCH,
     FEW,
     CSRArrays,
     Pairs,
     Rows,
     SparseBasis,
+    batches,
     entry_rows,
+    matvec,
     nonzeros,
     selection,
     with_data,
@@ -105,11 +106,11 @@ class Inverse(Covariance):
             rows = Rows(selection(np.arange(self.n), self.n), self.basis.T)
         pairs = rows.pairs
         if pairs.longest < 2 or self.rotated:  # After rotations only solves keep the digits.
-            size = pairs.squares @ self._diagonal
+            size = matvec(pairs.squares, self._diagonal)
             variances, unknown = size.copy(), np.flatnonzero(pairs.lengths > 1)
         else:
             diagonal = self.factors[0].analysis.template.diagonal
-            size = pairs.squares @ self._selected.data[diagonal]
+            size = matvec(pairs.squares, self._selected.data[diagonal])
             variances, unknown = self._add_pairs(pairs, size.copy())
         if unknown.size:
             variances[unknown] = self.solved_variances(rows.B[unknown])
@@ -128,8 +129,9 @@ class Inverse(Covariance):
             return total, lacking
         if (rows := pairs.rows_at(lacking)).size <= lacking.size:
             return total, rows
-        step, everything = max(BATCH // self.n, FEW), np.arange(self.n, dtype=np.int32)
-        for nodes in np.split(lacking, range(step, lacking.size, step)):
+        everything = np.arange(self.n, dtype=np.int32)
+        for part in batches(lacking.size, self.n, FEW):
+            nodes = lacking[part]
             Z = np.zeros((self.n, nodes.size))
             Z[nodes, np.arange(nodes.size)] = 1
             columns = self._solve(self.basis.cleared(Z)).T.ravel()

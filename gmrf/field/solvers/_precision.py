@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gmrf._base.jit import kernel
 from gmrf._base.lazy import lazy
-from gmrf._base.types import Bools, Floats, Ints
+from gmrf._base.types import Bools, Floats
 from gmrf.linalg import (
     SparseSum,
     diagonal_matrix,
     entry_rows,
+    matvec,
     nonzeros,
     scaled_rows,
     stacked,
@@ -83,9 +83,9 @@ class PriorPrecision:
 
     def times(self, x: Floats) -> Floats:
         """Return Q x for a vector, or for columns."""
-        total = self._rest @ x
+        total = matvec(self._rest, x)
         for (D, weights), columns in zip(self.squares, self._transposed, strict=True):
-            total += columns @ (weights * (D @ x).T).T
+            total += matvec(columns, (weights * matvec(D, x).T).T)
         return total
 
     @lazy
@@ -95,12 +95,9 @@ class PriorPrecision:
     def quadratic(self, X: Floats) -> Any:
         """Return x'Qx for a vector, or for each column."""
         Q = self._rest
-        if X.ndim == 1:
-            total = _quadratic_form(Q.indptr, Q.indices, Q.data, X)
-        else:
-            total = np.einsum("ij,ij->j", X, Q @ X)
+        total = X @ matvec(Q, X) if X.ndim == 1 else np.einsum("ij,ij->j", X, Q @ X)
         for D, weights in self.squares:
-            total += weights @ np.square(D @ X)
+            total += weights @ np.square(matvec(D, X))
         return total
 
     def root(self) -> tuple[csr_array, Bools]:
@@ -113,15 +110,3 @@ class PriorPrecision:
         lone = diagonal_matrix(np.sqrt(diagonal * known))
         terms = [scaled_rows(D, np.sqrt(weights)) for D, weights in self.squares]
         return nonzeros(stacked([*terms, lone])), known
-
-
-@kernel
-def _quadratic_form(indptr: Ints, indices: Ints, values: Floats, x: Floats) -> float:
-    """Return x'Qx for a CSR matrix. On a small graph SciPy takes twice as long."""
-    total = 0.0
-    for i in range(x.size):
-        row = 0.0
-        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            row += values[p] * x[np.uint64(indices[p])]
-        total += x[i] * row
-    return total

@@ -89,7 +89,7 @@ def rotate(D: csr_array, K: csr_array, held: Bools, ordering: Any, backend: str)
         )
         doubts.append(Doubt(text, UserWarning))
     if (least := _least_eigenvalue(cholesky_of(factor))) < _FOR_ROTATIONS:
-        digits = max(int(np.log10(np.sqrt(least + 1e-300) / np.finfo(float).eps)), 0)
+        digits = int(np.log10(max(np.sqrt(least) / np.finfo(float).eps, 1)))
         text = f"the precision is so ill-conditioned that results may have only {digits} digits"
         doubts.append(Doubt(text))
     return Rotated(factor, band, tuple(doubts))

@@ -1,15 +1,29 @@
 """Where a field lives and where it is flat: all that depends on no value of its precision."""
 
-from gmrf.field.subspaces._constraints import DEPENDENT, Constraints, RowScaling
-from gmrf.field.subspaces._null_space import NullCheck, NullSpace, Pins, Step, null_space_columns
+from gmrf.field.subspaces._constraints import (
+    DEPENDENT,
+    OWN_TERMS,
+    ROUNDING,
+    Constraints,
+    RowScaling,
+)
+from gmrf.field.subspaces._null_space import (
+    NullSpace,
+    Pins,
+    Step,
+    check_null_space,
+    null_space_columns,
+)
 
 __all__ = [
     "DEPENDENT",
+    "OWN_TERMS",
+    "ROUNDING",
     "Constraints",
-    "NullCheck",
     "NullSpace",
     "Pins",
     "RowScaling",
     "Step",
+    "check_null_space",
     "null_space_columns",
 ]

@@ -27,8 +27,8 @@ from gmrf.linalg import (
 )
 
 DEPENDENT = 1e-11  # A unit row this close to the span of others counts as within it.
-_OWN_TERMS = 1e-9  # An equation holds if it misses by this share of its own terms,
-_ROUNDING = 1e-13  # or by this share of the numbers that the point was computed from.
+OWN_TERMS = 1e-9  # An equation holds if it misses by this share of its own terms,
+ROUNDING = 1e-13  # or by this share of the numbers that it was computed from, which is rounding.
 _NAMED = 6
 
 
@@ -153,7 +153,7 @@ class Constraints:
         given, at = np.append(self.values, values), np.append(self.fixed, nodes)
         fixed, first, which = np.unique(at, return_index=True, return_inverse=True)
         known = given[first][which]
-        clash = np.abs(given - known) > _OWN_TERMS * np.abs(known) + _ROUNDING * scale.size[at]
+        clash = np.abs(given - known) > OWN_TERMS * np.abs(known) + ROUNDING * scale.size[at]
         if clash.any():
             i = clash.argmax()
             raise ValueError(
@@ -212,16 +212,16 @@ class Constraints:
     def _misses(self, X: Floats, e: Floats, scale: RowScaling) -> Bools:
         A, sizes, totals = self._operators
         size, e = np.abs(X), e[:, None]
-        allowed = _OWN_TERMS * (sizes @ size + np.abs(e))
+        allowed = OWN_TERMS * (sizes @ size + np.abs(e))
         largest = (size.T / self.units).max(axis=1)
-        allowed += _ROUNDING * (totals * largest + (sizes @ scale.size)[:, None])
+        allowed += ROUNDING * (totals * largest + (sizes @ scale.size)[:, None])
         return np.abs(A @ X - e) > allowed
 
     def contains(self, X: Floats, scale: RowScaling) -> Bools:
         """Say which columns of X are on the plane."""
         inside, values = np.ones(X.shape[1], bool), self.values[:, None]
         if values.size:
-            allowed = _OWN_TERMS * np.abs(values) + _ROUNDING * scale.size[self.fixed, None]
+            allowed = OWN_TERMS * np.abs(values) + ROUNDING * scale.size[self.fixed, None]
             inside &= (np.abs(X[self.fixed] - values) <= allowed).all(axis=0)
         if self.e.size:
             inside &= ~self._misses(X, self._met, scale).any(axis=0)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array, issparse
 
 from gmrf._base.checks import floats, node_name
@@ -12,7 +11,7 @@ from gmrf._base.jit import loop
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats, Ints, MatrixLike, Pattern
 from gmrf.field.subspaces._constraints import DEPENDENT
-from gmrf.field.subspaces._null import null_rows
+from gmrf.field.subspaces._inverse_iteration import null_rows
 from gmrf.linalg import (
     FEW,
     Matrix,
@@ -121,11 +120,6 @@ class NullSpace:
         return transposed(self.N)
 
     @lazy
-    def check(self) -> "NullCheck":
-        """The test that another precision has these flat directions too."""
-        return NullCheck(self.operators[1])
-
-    @lazy
     def _probe(self) -> tuple[Floats, Floats]:
         """A mixture of all the directions, and the size that its rounding is judged against."""
         weights = _mixture(self.dimension)
@@ -143,7 +137,8 @@ class NullSpace:
         diagonal = np.abs(diagonal)
         # Without the floor, noise at a strong node could outweigh a whole weak component.
         share = np.maximum(diagonal / (diagonal.max() or 1), 1e-10)
-        # Coarse weights keep the choice, and so the draws, from turning on rounding in Q.
+        # The root of that, as a power of 8, so that rounding in Q does not change the choice and so
+        # the draws. A base just off 64 keeps simple shares, such as 1 / 8, from being ties.
         weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
         N = with_data(self.N, self.N.data * weight[self.N.indices])
         if self._among is not None and self.dimension > FEW:
@@ -228,29 +223,21 @@ def null_space_columns(null_space: MatrixLike, n: int) -> csr_array:
     return N
 
 
-class NullCheck:
-    """Checks that Q N = 0, row by row, so that the scale of neither matters."""
-
-    def __init__(self, N: Matrix) -> None:
-        self.N = N
-        size = abs(N)
-        if isinstance(N, np.ndarray):
-            self.size = size + _NOISY * size.max(axis=0, initial=0)
-        else:
-            largest = size.max(axis=0).toarray().ravel()
-            self.size = with_data(size, size.data + _NOISY * largest[size.indices])
-
-    def __call__(self, Q: csr_array, dtype: Any, labels: NDArray[Any] | None) -> None:
-        """Raise ValueError unless Q, which was given in this type, annihilates every column."""
-        tolerance = 1e-6 if dtype == np.float32 else 1e-11
-        image: Floats = Q @ self.N
-        excess = abs(image) - with_data(Q, tolerance * np.abs(Q.data)) @ self.size
-        if excess.max() > 0:
-            i, j = np.unravel_index(excess.argmax(), excess.shape)
-            raise ValueError(
-                f"column {j} of null_space is not in the null space of the precision matrix: "
-                f"Q times it is {image[i, j]:.3g} at {node_name(int(i), labels)}, not 0"
-            )
+def check_null_space(Q: csr_array, N: Matrix, tolerance: float, labels: Any = None) -> None:
+    """Raise ValueError unless Q N = 0. It goes row by row, so the scale of neither matters."""
+    N = compact(N)
+    size, image = abs(N), Q @ N
+    if isinstance(N, np.ndarray):
+        size += _NOISY * size.max(axis=0)
+    else:
+        size.data += _NOISY * size.max(axis=0).toarray().ravel()[size.indices]
+    excess = abs(image) - with_data(Q, tolerance * np.abs(Q.data)) @ size
+    if excess.max() > 0:
+        i, j = np.unravel_index(excess.argmax(), excess.shape)
+        raise ValueError(
+            f"column {j} of null_space is not in the null space of the precision matrix: "
+            f"Q times it is {image[i, j]:.3g} at {node_name(int(i), labels)}, not 0"
+        )
 
 
 @loop

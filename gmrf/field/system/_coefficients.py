@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.factor import Analysis, cholesky
-from gmrf.field.subspaces import NullSpace
+from gmrf.field.subspaces import ROUNDING, NullSpace
 from gmrf.linalg import (
     compressed,
     dense,
@@ -32,7 +32,6 @@ from gmrf.linalg import (
 )
 
 _HARMLESS = 1e-2  # A column needs no change if this share of it is orthogonal to the others.
-_COLLINEAR = 1e-13  # What is left of a column below this share of its length is rounding.
 _RIDGE = 1e-8  # for regressions on flat directions, which need not be independent
 
 
@@ -146,7 +145,7 @@ def _orthogonalize(X: Floats, lengths: Floats, length: float) -> tuple[Floats, B
             Q[j] -= shares @ Q[:j]
             R[:j, j] += shares
         left = np.linalg.norm(Q[j])
-        is_lost[j] = left <= _COLLINEAR * lengths[j]
+        is_lost[j] = left <= ROUNDING * lengths[j]
         R[j, j] = (lengths[j] or length if is_lost[j] else left) / length
         Q[j] = 0 if is_lost[j] else Q[j] / R[j, j]
     X[:] = Q.T

@@ -9,6 +9,7 @@ from gmrf._base.errors import warn
 from gmrf._base.jit import loop
 from gmrf._base.random import standard_normal
 from gmrf._base.types import Bools, Floats, Pattern
+from gmrf.factor import Factor
 from gmrf.field.solvers import Covariance, Inverse
 from gmrf.linalg import Matrix, Rows, dense, entry_rows, matvec, row_dots, selection, stacked
 
@@ -46,6 +47,17 @@ class Solved:
         """Roughly the memory that it holds."""
         rows = self.system.n - self._reduction.plane.dimension + self._reduction.soft.size
         return self.inverse.nbytes + 16 * self.system.n * min(rows, _SOLVED)
+
+    @property
+    def passes(self) -> int:
+        """How many steps find a mean. A second removes the rounding of the first."""
+        return 2 if self._reduction.soft.size or self.inverse.rotated else 1
+
+    @property
+    def factor(self) -> Factor | None:
+        """The factor of the sparse part of H, if that is what the solver has factorized."""
+        own = self._reduction
+        return self.inverse.public if own.change is None and not own.hubs.size else None
 
     def _from_field(self, b: Floats) -> Floats:
         """Return T' b as new columns, for the coefficients' basis T."""
@@ -114,12 +126,14 @@ class Solved:
                 entries += row_dots(left[entry_rows(system.pattern)], right[system.pattern.indices])
         return terms @ entries
 
-    def variances(self, rows: Rows | None = None) -> Floats:
-        """Return the diagonal of B Σ B' for prepared rows, or of Σ.
+    def variances(self, rows: Rows | csr_array | None = None) -> Floats:
+        """Return the diagonal of B Σ B' for rows that may be prepared, or of Σ.
 
         Where a correction cancels nearly all the digits of one, it is solved for.
         """
         own, covariance, n = self._reduction, self.covariance, self.system.n
+        if rows is not None and not isinstance(rows, Rows):
+            rows = self.system.prepare_rows(rows)
         if rows is not None and rows.B.shape[0] <= _SOLVED and rows.B is not own.A:
             return covariance.solved_variances(rows.B, own.soft.size)
         if rows is None and own.change is not None:

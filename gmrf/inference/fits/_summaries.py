@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, issparse
 
 from gmrf._base.checks import floats, vector
 from gmrf._base.types import Bools, Floats, MatrixLike
-from gmrf.field import GMRF, Summary, aligned, probabilities
+from gmrf.field import GMRF, Summary, labels_of, probabilities
 from gmrf.inference.results import QUANTILES, Draws, Mixture, Transform, summarize
 from gmrf.linalg import sparse_matrix
 
@@ -77,7 +77,7 @@ class FieldSummaries(ABC):
         rows = self._rows(B)
         unknown = self._unknown(rows)
         threshold = vector(
-            threshold if B is not None else aligned(threshold, self._field, "threshold"),
+            threshold if B is not None else labels_of(self._field).aligned(threshold, "threshold"),
             unknown.size,
             "threshold",
         )
@@ -86,7 +86,7 @@ class FieldSummaries(ABC):
     def _rows(self, B: Any) -> csr_array | None:
         if B is None:
             return None
-        B = aligned(B, self._field, "B", -1)
+        B = labels_of(self._field).aligned(B, "B", -1, 0)
         B = B if issparse(B) else floats(B, "B", copy=False)
         rows = sparse_matrix(B.reshape(1, -1) if B.ndim == 1 else B, "B")
         if rows.shape[1] != self._labels.size:

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, eye_array
 from gmrf._base.checks import vector
 from gmrf._base.errors import holding_warnings, warn
 from gmrf._base.types import Floats
-from gmrf.field import GMRF, ObservedField, aligned
+from gmrf.field import GMRF, ObservedField, labels_of
 from gmrf.inference.laplace._evaluation import Evaluation
 from gmrf.inference.laplace._existence import missing_mode
 from gmrf.inference.laplace._joint import Joint, Responses
@@ -65,7 +65,7 @@ def gaussian_approximation(
     """
     _require_field(prior)
     if start is not None:
-        start = vector(aligned(start, prior, "start"), prior.mean.size, "start")
+        start = vector(labels_of(prior).aligned(start, "start"), prior.mean.size, "start")
     return FieldEvaluation(prior, likelihood, start).posterior()
 
 

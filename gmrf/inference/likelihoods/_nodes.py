@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats
-from gmrf.field import GMRF, aligned, check_rows, node_order
+from gmrf.field import GMRF, labels_of
 from gmrf.inference.likelihoods._adapter import LikelihoodFamily
 from gmrf.inference.likelihoods._family import Family
 from gmrf.inference.likelihoods._likelihood import (
@@ -38,14 +38,14 @@ def _in_node_order(likelihood: Likelihood, prior: GMRF) -> tuple[Likelihood, csr
             "the likelihood must be a Gaussian, Poisson, Binomial or other subclass of "
             f"gmrf.inference.Likelihood, not {type(likelihood).__name__}"
         )
-    A, n, nodes = likelihood.A, prior.mean.size, None
+    A, n, nodes, labels = likelihood.A, prior.mean.size, None, labels_of(prior)
     if (index := likelihood._index if A is None else likelihood._columns) is not None:
-        nodes = node_order(index, prior, "y" if A is None else "A")
+        nodes = labels.nodes_of(index, "y" if A is None else "A")
     if A is not None:
         if nodes is None and A.shape[1] != n:
             raise ValueError(f"A has {A.shape[1]} columns, but the prior has {n} nodes")
         A = A if nodes is None else A @ selection(nodes, n)
-        check_rows(likelihood._index, A, prior)
+        labels.check_rows(likelihood._index, A)
         return likelihood, A
     if nodes is None and likelihood.y.size != n:
         raise ValueError(
@@ -58,5 +58,5 @@ def _in_node_order(likelihood: Likelihood, prior: GMRF) -> tuple[Likelihood, csr
         and likelihood._series is not None
     ):
         likelihood = copy(likelihood)
-        likelihood._build(aligned(likelihood._series, prior, likelihood._argument))
+        likelihood._build(labels.aligned(likelihood._series, likelihood._argument))
     return likelihood, None if nodes is None else selection(nodes, n)

@@ -5,12 +5,12 @@ from scipy.sparse import csr_array
 
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats
-from gmrf.field.matrix_free._solution import Solution, batches
+from gmrf.field.matrix_free._solution import Solution
 from gmrf.field.matrix_free.iterative._posterior import PosteriorPrecision
 from gmrf.field.matrix_free.iterative._solver import IterativeSolver
 from gmrf.field.matrix_free.iterative._variances import VarianceEstimate, estimate_variances, rounds
 from gmrf.field.solvers import Iterative
-from gmrf.linalg import row_dots, row_lengths
+from gmrf.linalg import batches, row_dots, row_lengths
 
 _SOLVED = 256  # rows, whose solves cost no more than the draws that would estimate their variances
 

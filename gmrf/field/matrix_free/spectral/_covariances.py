@@ -4,9 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats, Ints
-from gmrf.field.matrix_free._solution import batches
 from gmrf.field.matrix_free.spectral._precision import Diagonalized
-from gmrf.linalg import entry_rows, row_lengths
+from gmrf.linalg import batches, entry_rows, row_lengths
 
 
 def _short_and_long(lattice: Diagonalized, G: csr_array, lookups: Ints) -> tuple[Ints, Ints]:

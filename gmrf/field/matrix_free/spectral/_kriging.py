@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from gmrf._base.memory import require_memory
 from gmrf._base.random import standard_normal
 from gmrf._base.types import Floats
-from gmrf.field.matrix_free._solution import Projection, Solution, batches
+from gmrf.field.matrix_free._solution import Projection, Solution
 from gmrf.field.matrix_free.spectral._covariances import row_covariances, row_variances
 from gmrf.field.matrix_free.spectral._precision import Diagonalized
 from gmrf.field.solvers import Covariance, Doubt
@@ -23,6 +23,7 @@ from gmrf.field.subspaces import Constraints, NullSpace
 from gmrf.field.system import WeightedRows
 from gmrf.linalg import (
     Matrix,
+    batches,
     dense,
     in_order,
     row_dots,

@@ -7,7 +7,7 @@ import numpy as np
 
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.field.matrix_free.spectral._precision import Diagonalized
-from gmrf.linalg import BATCH, FEW, row_dots, row_lengths, selection
+from gmrf.linalg import FEW, batches, row_dots, row_lengths, selection
 
 Map = Callable[[Floats], Floats]
 
@@ -111,11 +111,11 @@ class FactoredPart:
 
     def entries(self, i: Ints, j: Ints) -> Floats:
         """Return Σ[i, j], by one solve for each distinct i."""
-        nodes, step = np.unique(i), max(BATCH // self.n, FEW)
+        nodes = np.unique(i)
         at, values = np.searchsorted(nodes, i), np.zeros(np.broadcast_shapes(i.shape, j.shape))
-        for first in range(0, nodes.size, step):
-            rows = self.solve(selection(nodes[first : first + step], self.n).toarray())
-            np.copyto(values, rows[at % step % len(rows), j], where=at // step == first // step)
+        for part in batches(nodes.size, self.n, FEW):
+            rows, own = self.solve(selection(nodes[part], self.n).toarray()), at - part.start
+            np.copyto(values, rows[own % len(rows), j], where=(own >= 0) & (own < len(rows)))
         return values
 
     def determinant(self) -> tuple[float, int]:

@@ -49,6 +49,9 @@ def files(folder: Path, side: int = 700) -> None:
         "such as E0123456": Graph.from_edges(
             n, lattice.edges, labels=[f"E{code:07}" for code in codes]
         ),
+        "such as 06037101110": Graph.from_edges(
+            n, lattice.edges, labels=[f"060{code:08}" for code in codes]
+        ),
     }
     write_graph(lattice, folder / "peer.mtx")
     peer, W = timed(scipy.io.mmread, folder / "peer.mtx")
@@ -60,6 +63,9 @@ def files(folder: Path, side: int = 700) -> None:
         for format in FORMATS:
             write_graph(g, path := folder / f"g.{format}")
             spent, read = timed(read_graph, path)
+            peer = timed(scipy.io.mmread, folder / "peer.mtx")[
+                0
+            ]  # A shared machine's speed drifts.
             assert read == g
             ratios.append(f"{spent / peer:.1f}")
         print(f"| {name} | {' | '.join(ratios)} |", flush=True)

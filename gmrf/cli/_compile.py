@@ -112,9 +112,9 @@ def _covariances(rng: np.random.Generator) -> None:
 
 
 def _files(rng: np.random.Generator) -> None:
-    g = Graph.lattice((100, 100))
+    labels = [f"district-{i}" for i in range(10_000)]
+    g = Graph.from_adjacency(Graph.lattice((100, 100)).adjacency, labels=labels)
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "graph.gal")
-        for labels in (range(7, 20_007, 2), [f"n{i}" for i in range(10_000)]):
-            gmrf.write_graph(Graph.from_adjacency(g.adjacency, labels=labels), file)
+        for file in (Path(folder, "g.gal"), Path(folder, "g.graph")):
+            gmrf.write_graph(g, file)
             gmrf.read_graph(file)

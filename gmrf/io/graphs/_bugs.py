@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gmrf.graph import Graph
-from gmrf.io.graphs._label_comments import commented_labels, label_comments
+from gmrf.io.graphs._label_comments import label_comments, split_labels
 from gmrf.io.graphs._listing import Listing, neighbor_lists, node_count, numerals
 from gmrf.io.graphs._numbers import Numbers
 from gmrf.io.tables import TextFile
@@ -29,6 +29,7 @@ def recognizes(text: str) -> bool:
 
 def parse(file: TextFile) -> Listing:
     """Read `num` and `adj`, and pass over any other data in the list."""
+    file, labels = split_labels(file, "#")
     text = file.without_comments("#")
     found = {name: _assignments(text, name) for name in ("num", "adj", "sumNumNeigh")}
     num, adj = (_vector(file, text, name, found[name]) for name in ("num", "adj"))
@@ -42,7 +43,7 @@ def parse(file: TextFile) -> Listing:
             raise total.error(0, f"sumNumNeigh must be {size}, the length of adj")
     heads = adj.integers(slice(None), 1, n, "each entry of adj")
     tails = np.repeat(np.arange(n, dtype=np.int32), counts)
-    return Listing(commented_labels(file, n, 1), tails, heads, adj.line_of)
+    return Listing(labels(n, 1), tails, heads, adj.line_of)
 
 
 def _assignments(text: str, name: str) -> list[int]:

@@ -9,20 +9,19 @@ import numpy as np
 
 from gmrf._base.errors import GraphFormatError, warn
 from gmrf._base.types import Bools
-from gmrf.graph import Graph, first_number
+from gmrf.graph import Graph, Labels, first_number
 from gmrf.io.graphs import _words
 from gmrf.io.graphs._edge_columns import END_NAMES, END_PAIRS, edge_columns
 from gmrf.io.graphs._ids import (
     PLAIN_INTEGER,
     WAY_OUT,
     Mentions,
-    coded_ids,
-    in_order,
+    positions,
     warn_of_twins,
     written_ids,
 )
 from gmrf.io.graphs._listing import Listing, pair_lines, warn_of_zeros
-from gmrf.io.graphs._words import WORD, ZERO, Words, lines_above
+from gmrf.io.graphs._words import EVERY_COLUMN, WORD, ZERO, Words, lines_above
 from gmrf.io.tables import (
     Row,
     TextFile,
@@ -59,10 +58,10 @@ def _regular(file: TextFile) -> tuple[Listing, Bools] | None:
         top, source, target, weight, named = edge_columns(table)
     except GraphFormatError:
         return None
-    if not top or weight is None:
+    if not top or weight is None or max(source, target) >= EVERY_COLUMN[-1]:
         return None
     first, width = top[0].line, len(top[0].cells)
-    words = Words.of(file.text, table.delimiter, file.start_of(first))
+    words = Words.of(file.text, table.delimiter, file.start_of(first), (source, target))
     if not words or (rows := words.rows(width)) is None or width <= max(source, target):
         return None
     values = rows[:, weight] if weight < width else np.ones(len(rows), np.int8)
@@ -75,14 +74,15 @@ def _regular(file: TextFile) -> tuple[Listing, Bools] | None:
         labels = np.arange(low, high + 1)
         ends -= low
     else:
-        wanted = np.tile(np.isin(np.arange(width), (source, target)), len(rows))
-        if source > target or not (coded := coded_ids(words, wanted)):
+        places = np.arange(rows.size, dtype=np.int32).reshape(rows.shape)
+        places = places if width == 2 else places[:, [source, target]]
+        if source > target or not (placed := positions(words, places.ravel())):
             return None
-        labels, place = in_order(coded[1])
-        ends = place.astype(np.int32)[coded[0]].reshape(-1, 2).T
+        labels, ends = placed[0], placed[1].reshape(-1, 2).T
     if labels.dtype.kind == "U":  # Words further down may change what the top rows mean.
-        ids = list(map(str, labels.tolist()))
-        if not named or table.header.cells[source] in ids or _other_meanings(ids):
+        if not named or table.header.cells[source] in labels:
+            return None
+        if not np.strings.isdecimal(labels).all() and _other_meanings(labels):
             return None
     if len(rows) >= len(labels) * (len(labels) - 1):  # perhaps a matrix in long form
         return None
@@ -146,7 +146,7 @@ def _mentions(rows: list[Row], tails: list[str], heads: list[str]) -> Mentions:
     return links
 
 
-def _other_meanings(ids: list[str]) -> dict[str, str]:
+def _other_meanings(ids: list[str] | Labels) -> dict[str, str]:
     """Among integers, return "" for NA and the like, and the plain form of any spelled two ways.
 
     pandas writes 2 as 2.0 in a column that has an empty cell, and R may write 100000 as 1e+05.

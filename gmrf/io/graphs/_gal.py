@@ -6,9 +6,9 @@ import numpy as np
 
 from gmrf.graph import Graph
 from gmrf.io.graphs._geoda import NOT_IN_AN_ID, fields_by_line, header, read_header
-from gmrf.io.graphs._ids import Mentions, coded_ids, counting_base, placed_in_order, written_ids
+from gmrf.io.graphs._ids import Mentions, counting_base, positions, written_ids
 from gmrf.io.graphs._listing import Listing, neighbor_lists
-from gmrf.io.graphs._words import BLANKS, Words, lines_above
+from gmrf.io.graphs._words import BLANKS, EVERY_COLUMN, Words, lines_above
 from gmrf.io.tables import TextFile, shown
 
 
@@ -50,17 +50,17 @@ def parse(file: TextFile) -> Listing:
 
 def _regular(file: TextFile, top: int, n: int) -> Listing | None:
     """Read a large, sound file in which no list wraps, or return None."""
-    if not (words := Words.of(file.text, BLANKS, file.start_of(top + 1))):
+    if not (words := Words.of(file.text, BLANKS, file.start_of(top + 1), EVERY_COLUMN)):
         return None
     widths = words.per_line[words.per_line > 0]
-    firsts = np.cumsum(widths) - widths
+    ends = np.cumsum(widths, dtype=np.int32)
     # After the line `id 0` comes a record, and other records and lists take turns. A list of two
     # may end in the id 0 too, and is also followed by a record.
-    line = np.arange(widths.size)
-    ends_in_zero = (widths == 2) & (words.values[firsts + widths - 1] == 0)
-    last_zero = np.maximum.accumulate(np.where(ends_in_zero, line, -1))
-    records = np.flatnonzero(np.append(True, (line - last_zero)[:-1] & 1 == 0))
-    starts = firsts[records]
+    restarts = np.append(0, np.flatnonzero((widths == 2) & (words.values.take(ends - 1) == 0)) + 1)
+    pairs = (np.diff(restarts, append=widths.size) + 1) // 2
+    records = (restarts - 2 * (pairs.cumsum() - pairs)).repeat(pairs)
+    records += np.arange(0, 2 * records.size, 2)
+    starts = ends[records] - 2
     if records.size != n or (widths[records] != 2).any():
         return None
     counts = words.values[starts + 1]
@@ -69,20 +69,17 @@ def _regular(file: TextFile, top: int, n: int) -> Listing | None:
 
     is_neighbor = np.ones(words.values.size, bool)
     is_neighbor[starts] = is_neighbor[starts + 1] = False
-    nodes, heads = words.values[starts], words.values[is_neighbor]
-    base = counting_base(nodes, n)
-    if base is not None and ((heads >= base) & (heads < base + n)).all():
-        labels, nodes, heads = np.arange(base, base + n), nodes - base, heads - base
+    base = counting_base(nodes := words.values[starts], n)
+    if base is not None:
+        labels, nodes = np.arange(base, base + n), nodes - base
+        heads = words.values[is_neighbor] - base
     else:
-        is_id = np.ones(words.values.size, bool)
-        is_id[starts + 1] = False
-        if not (coded := coded_ids(words, is_id)) or len(coded[1]) != n:
+        places = np.arange(is_neighbor.size, dtype=np.int32)[is_neighbor]
+        if not (placed := positions(words, np.append(starts, places))):
             return None
-        codes, ids = coded
-        nodes, heads = codes[starts - np.arange(n)], codes[is_neighbor[is_id]]
-        labels, position = placed_in_order(ids, nodes)
-        nodes, heads = position[nodes], position[heads]
-    if np.bincount(nodes).max() > 1:
+        labels, nodes, heads = placed[0], placed[1][:n], placed[1][n:]
+    is_sound = len(labels) == n and 0 <= heads.min(initial=0) <= heads.max(initial=0) < n
+    if not is_sound or np.bincount(nodes).max() > 1:
         return None
 
     def line_of(k: int) -> int:

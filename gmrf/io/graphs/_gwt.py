@@ -11,9 +11,8 @@ from gmrf.io.graphs._geoda import NOT_IN_AN_ID, fields_by_line, header, read_hea
 from gmrf.io.graphs._ids import (
     PLAIN_INTEGER,
     Mentions,
-    coded_ids,
     counting_base,
-    placed_in_order,
+    positions,
     written_ids,
 )
 from gmrf.io.graphs._listing import (
@@ -59,26 +58,24 @@ def _line_by_line(
 
 def _regular(file: TextFile, top: int, n: int) -> tuple[Listing, Bools] | None:
     """Return the same for a large, sound file whose islands take no guess, or else None."""
-    words = Words.of(file.text, BLANKS, file.start_of(top + 1))
+    words = Words.of(file.text, BLANKS, file.start_of(top + 1), (0, 1))
     if not words or (rows := words.rows(3)) is None:
         return None
-    tails, heads, values = np.ascontiguousarray(rows.T)
+    values = rows[:, 2].copy()
     if WORD in values or n - 2 * len(rows) > MAX_UNMENTIONED:
         return None
-    bounds = np.array([tails.min(), tails.max(), heads.min(), heads.max()])
-    if (base := counting_base(bounds, n)) is not None:
+    # The first row tells most files with other ids, and spares them a copy.
+    ends = np.ascontiguousarray(rows[:, :2].T) if 0 <= rows[0, :2].max() <= n else None
+    if ends is not None and (base := counting_base(ends, n)) is not None:
         labels = np.arange(base, base + n)
-        tails -= base
-        heads -= base
+        ends -= base
     else:
-        coded = coded_ids(words, np.tile([True, True, False], len(rows)))
-        if not coded or len(coded[1]) != n:
+        origins = np.arange(0, rows.size, 3, np.int32)
+        placed = positions(words, np.append(origins, origins + 1))
+        if not placed or len(placed[0]) != n:
             return None
-        codes, ids = coded
-        rank = len(rows) + np.arange(n)  # Those that are no origin come last.
-        np.minimum.at(rank, codes[::2], np.arange(len(rows)))
-        labels, position = placed_in_order(ids, np.argsort(rank))
-        tails, heads = position[codes[::2]], position[codes[1::2]]
+        labels, ends = placed
+    tails, heads = ends.reshape(2, -1)
     listing = Listing(labels, tails, heads, lambda k: top + 1 + lines_above(words.per_line, 3 * k))
     return listing, (values == 0) | (values == ZERO)
 

@@ -10,9 +10,10 @@ from itertools import count
 import numpy as np
 
 from gmrf._base.errors import warn
-from gmrf._base.types import Bools, Ints, Nodes
-from gmrf.graph import Labels, first_number, packed
+from gmrf._base.types import Ints, Nodes
+from gmrf.graph import Labels, packed
 from gmrf.io.graphs._listing import Listing
+from gmrf.io.graphs._numbering import may_repeat, numbered
 from gmrf.io.graphs._words import Words
 from gmrf.io.tables import TextFile, shown
 
@@ -67,45 +68,50 @@ def _arranged(ids: Sequence[str]) -> tuple[Labels, Ints]:
 
 
 def in_order(labels: Labels) -> tuple[Labels, Ints]:
-    """Return the labels, sorted if they are 0..n-1 or 1..n, and the position of each."""
-    base = first_number(np.sort(labels)) if labels.dtype.kind == "i" else None
-    if base is None:
+    """Return distinct labels, sorted if they are 0..n-1 or 1..n, and the position of each."""
+    if (base := _first_number(labels)) is None:
         return labels, np.arange(len(labels))
     return np.arange(base, base + len(labels)), labels - base
 
 
+def _first_number(distinct: Labels) -> int | None:
+    return counting_base(distinct, len(distinct)) if distinct.dtype.kind == "i" else None
+
+
 def counting_base(ids: np.ndarray, n: int) -> int | None:
-    """Return 0 if these values of `Words` lie in 0..n-1 from 0 on, and 1 if in 1..n up to n."""
+    """Return 0 if these ids lie in 0..n-1 from 0 on, and 1 if in 1..n up to n."""
     low, high = ids.min(), ids.max()
     return 0 if low == 0 and high < n else 1 if low > 0 and high == n else None
 
 
-def coded_ids(words: Words, wanted: Bools) -> tuple[Nodes, Labels] | None:
-    """Return `words.distinct(wanted)`, unless some integers may have been taken for strings."""
-    coded = words.distinct(wanted)
-    if coded and coded[1].dtype.kind == "U" and all(map(PLAIN_INTEGER.fullmatch, coded[1])):
+def positions(words: Words, places: Nodes) -> tuple[Labels, Nodes] | None:
+    """Return the labels for the ids at some places, and the position of each of those ids.
+
+    Return None if they must be read one by one, as integers that were taken for strings must.
+    """
+    if not (coded := numbered(words, places)):
         return None
-    return coded
-
-
-def placed_in_order(ids: Labels, order: np.ndarray) -> tuple[Labels, Nodes]:
-    """Return the labels, given the codes of all the nodes in order, and each code's position."""
-    labels, place = in_order(ids[order])
-    position = np.zeros(len(ids), np.int32)
-    position[order] = place
-    return labels, position
+    codes, ids = coded
+    if ids.dtype.kind == "U" and all(map(PLAIN_INTEGER.fullmatch, ids)):
+        return None
+    if _first_number(ids) is None:
+        return ids, codes
+    labels, place = in_order(ids)
+    return labels, place.astype(np.int32)[codes]
 
 
 def warn_of_twins(file: TextFile, labels: Labels) -> None:
     """Warn of ids that a reader would take for one, such as ABERDEEN and Aberdeen."""
     if labels.dtype.kind == "i":
         return
-    ids = list(map(str, labels.tolist()))
-    text = "".join(ids)
-    if text.isascii() and " " not in text and text in (text.lower(), text.upper()):
-        return
+    if labels.dtype.kind == "U":
+        # In ASCII, capitals differ from small letters in one bit. The padding wraps round.
+        letters = labels.view(np.uint32)
+        is_plain = letters.max() < 128 and (letters.astype(np.uint8) - 1).min() >= ord(" ")
+        if is_plain and not may_repeat((letters | 32).view(labels.dtype)):
+            return
     first: dict[str, str] = {}
-    for node in ids:
+    for node in map(str, labels.tolist()):
         plain = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
         if (twin := first.setdefault(plain, node)) != node:
             warn(

@@ -1,12 +1,12 @@
 """The graphs of R-INLA and GMRFLib: n, then `node count neighbor...` for each node."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gmrf._base.types import Ints, Nodes
-from gmrf.graph import Graph, first_number
-from gmrf.io.graphs._label_comments import commented_labels, label_comments
+from gmrf.graph import Graph, Labels, first_number
+from gmrf.io.graphs._label_comments import label_comments, split_labels
 from gmrf.io.graphs._listing import Listing, neighbor_lists, node_count, numerals
 from gmrf.io.graphs._numbers import Numbers
 from gmrf.io.tables import TextFile
@@ -16,9 +16,10 @@ BINARY_START = b"\xff" * 4  # the integer -1, which `inla.write.graph` puts firs
 
 def parse(file: TextFile) -> Listing:
     """Read a stream of numbers in which line breaks mean nothing."""
+    file, labels = split_labels(file, "#")
     numbers = Numbers.of(file, file.without_comments("#"), ";,")
     numbers.require(1, "the file holds only comments")
-    return _listing(file, numbers)
+    return _listing(numbers, labels)
 
 
 def parse_binary(name: str, data: bytes) -> Listing:
@@ -29,11 +30,12 @@ def parse_binary(name: str, data: bytes) -> Listing:
     # In the wrong order, the number of nodes or the first node's number is huge.
     orders = (np.frombuffer(data, dtype, offset=4) for dtype in ("<i4", ">i4"))
     values = min(orders, key=lambda v: v[:2].astype(np.uint32).max()).astype(np.int32, copy=False)
-    return _listing(file, Numbers(file, values, np.array([values.size]), first_line=0))
+    numbers = Numbers(file, values, np.array([values.size]), first_line=0)
+    return _listing(numbers, lambda n, base: np.arange(base, base + n))
 
 
-def _listing(file: TextFile, numbers: Numbers) -> Listing:
-    n = node_count(file, numbers.line_of(0), numbers.values[0])
+def _listing(numbers: Numbers, labels: Callable[[int, int], Labels]) -> Listing:
+    n = node_count(numbers.file, numbers.line_of(0), numbers.values[0])
     bounds = _record_bounds(numbers, n)
     starts, end = bounds[:-1], bounds[-1]
     base = 0 if (numbers.values[starts] == 0).any() else 1
@@ -44,7 +46,7 @@ def _listing(file: TextFile, numbers: Numbers) -> Listing:
     is_neighbor = np.ones(numbers.values.size, bool)
     is_neighbor[0] = is_neighbor[starts] = is_neighbor[starts + 1] = is_neighbor[end:] = False
     return Listing(
-        commented_labels(file, n, base),
+        labels(n, base),
         np.repeat(nodes, np.diff(bounds) - 2),
         numbers.integers(is_neighbor, base, base + n - 1, "a neighbor"),
         lambda k: numbers.line_of(numbers.place(is_neighbor, k)),

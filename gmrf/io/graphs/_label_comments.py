@@ -2,17 +2,23 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from gmrf._base.errors import GraphFormatError, warn
+from gmrf._base.jit import loop
+from gmrf._base.types import Nodes
 from gmrf.graph import Labels, first_number, label_array
+from gmrf.io.graphs import _words
+from gmrf.io.graphs._numbering import may_repeat, spelled
+from gmrf.io.graphs._words import LETTER, ONE, Bytes
 from gmrf.io.tables import TextFile
 
 LABEL_COMMENT = re.compile(r"[#%][ \t]*gmrf[ \t]+labels?:[ \t]*(.*)")
-_FROM_ZERO = "from 0"
+_PREFIX, _FROM_ZERO = " gmrf label: ", "from 0"
 
 
 def label_comments(labels: Labels, mark: str, base: int) -> Iterator[str]:
@@ -30,7 +36,7 @@ def label_comments(labels: Labels, mark: str, base: int) -> Iterator[str]:
     if kept != values:
         warn("labels other than integers will be read back as strings", UserWarning)
     for value in kept:
-        yield f"{mark} gmrf label: {value if type(value) is int else json.dumps(value)}\n"
+        yield f"{mark}{_PREFIX}{value if type(value) is int else json.dumps(value)}\n"
 
 
 def commented_span(text: str) -> tuple[int, int]:
@@ -41,8 +47,69 @@ def commented_span(text: str) -> tuple[int, int]:
     return min(firsts), text.find("\n", max(text.rfind("#"), text.rfind("%"))) + 1 or len(text)
 
 
-def commented_labels(file: TextFile, n: int, base: int) -> Labels:
-    """Return the labels in a file's comments, or else n numbers from `base` up."""
+def split_labels(file: TextFile, mark: str) -> tuple[TextFile, Callable[[int, int], Labels]]:
+    """Return the file that is left to parse, and a function of n and `base` for its labels.
+
+    Those are in its comments, or else n numbers from `base` up. Many comments as we write them are
+    read at once, and leave empty lines.
+    """
+    text, prefix, span = file.text, mark + _PREFIX, commented_span(file.text)
+    start, stop = text.find(prefix, *span), text.find("\n", text.rfind(prefix, *span)) + 1
+    is_block = start >= 0 and stop - start >= _words.LARGE and text[start - 1 : start] in ("", "\n")
+    if is_block and (labels := _all_at_once(text[start:stop], prefix)) is not None:
+        rest = "".join([text[:start], "\n" * len(labels), text[stop:]])
+        if not LABEL_COMMENT.search(rest, *commented_span(rest)):
+            return TextFile(
+                file.name, rest
+            ), lambda n, base: labels if len(labels) == n else _one_by_one(file, n, base)
+    return file, partial(_one_by_one, file)
+
+
+def _all_at_once(lines: str, prefix: str) -> Labels | None:
+    """Return distinct labels that are all plain integers, or all short strings without escapes."""
+    quote = '"' * lines.startswith(prefix + '"')
+    text, before, after = (
+        np.frombuffer(part.encode(), np.uint8) for part in (lines, prefix + quote, quote + "\n")
+    )
+    kinds = np.full(256, LETTER + 1, np.uint8)
+    kinds[ord(" ") : ord("~") + 1], kinds[list(b'"\\')] = LETTER, LETTER + 1
+    values = np.empty(text.size // before.size, np.int32)
+    n, width = _find_labels(text, kinds, before, after, values)
+    if not 0 < width <= _words.LONGEST:
+        return None
+    strings, integers = spelled(text, kinds, values[:n], width)
+    labels = strings if quote else integers
+    return None if (not quote and integers.min() < 0) or may_repeat(labels) else labels
+
+
+@loop
+def _find_labels(
+    text: Bytes, kinds: Bytes, before: Bytes, after: Bytes, values: Nodes
+) -> tuple[int, int]:
+    """Return the number of lines and the longest label's length, or zeros for any other line.
+
+    No comparison runs past the newline that ends the text.
+    """
+    at, n, width = np.uint64(0), 0, 0
+    while at < np.uint64(text.size):
+        for byte in before:
+            if text[at] != byte:
+                return 0, 0
+            at += ONE
+        start = at
+        while kinds[text[at]] == LETTER:
+            at += ONE
+        if at == start:
+            return 0, 0
+        values[n], n, width = ~np.int64(start), n + 1, max(width, np.int64(at - start))
+        for byte in after:
+            if text[at] != byte:
+                return 0, 0
+            at += ONE
+    return n, width
+
+
+def _one_by_one(file: TextFile, n: int, base: int) -> Labels:
     span = commented_span(file.text)
     texts = LABEL_COMMENT.findall(file.text, *span)
     if not texts:

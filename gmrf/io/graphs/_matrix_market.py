@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from gmrf._base.errors import GraphFormatError
 from gmrf.graph import Graph, Labels
-from gmrf.io.graphs._label_comments import commented_labels, commented_span, label_comments
+from gmrf.io.graphs._label_comments import commented_span, label_comments, split_labels
 from gmrf.io.graphs._listing import (
     MAX_UNMENTIONED,
     Listing,
@@ -43,9 +43,10 @@ class _Entries(NamedTuple):
 
 def parse(file: TextFile) -> Listing:
     """Read the places of the entries that are not zero."""
+    file, labels = split_labels(file, "%")
     entries = _entries_without_magnitudes(file) or _entries(file)
     n, rows, columns, values, line_of, symmetric = entries
-    listing = Listing(commented_labels(file, n, 1), rows, columns, line_of, symmetric)
+    listing = Listing(labels(n, 1), rows, columns, line_of, symmetric)
     if values is None or values.all():
         return listing
     if "coordinate" in _banner(file):
@@ -56,6 +57,7 @@ def parse(file: TextFile) -> Listing:
 
 def parse_matrix(file: TextFile) -> tuple[csr_array, Labels]:
     """Read the values, of which repeated ones add up, and the labels of the rows."""
+    file, labels = split_labels(file, "%")
     n, rows, columns, values, line_of, symmetric = _entries(file)
     if values is None:
         raise file.error(1, "this is a pattern, without values: read it as a graph")
@@ -72,7 +74,7 @@ def parse_matrix(file: TextFile) -> tuple[csr_array, Labels]:
     places = rows.astype(np.int32), columns.astype(np.int32)
     matrix = csr_array((values.astype(float), places), shape=(n, n))
     matrix.eliminate_zeros()
-    return matrix, commented_labels(file, n, 1)
+    return matrix, labels(n, 1)
 
 
 def _banner(file: TextFile) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 from gmrf._base.jit import inline, loop, prefetch
 from gmrf._base.types import Ints, Nodes
 from gmrf.graph import Labels
-from gmrf.io.graphs._words import EXACT, LETTER, ONE, Bytes, Words, is_digit
+from gmrf.io.graphs._words import LETTER, ONE, Bytes, Words, is_digit
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads keys evenly
 _AHEAD = 32  # keys whose slots are on their way from memory
@@ -26,7 +26,7 @@ def numbered(words: Words, places: Nodes) -> tuple[Nodes, Labels] | None:
     firsts = firsts[:n]
     if firsts.min() >= 0:
         return codes, firsts.astype(np.int64)
-    if words.longest > EXACT and not _all_alike(text, kinds, values, places, codes, firsts):
+    if words.may_collide and not _all_alike(text, kinds, values, places, codes, firsts):
         return None
     strings, integers = spelled(text, kinds, firsts, max(words.longest, len(str(firsts.max()))))
     return codes, integers if integers.min() >= 0 else strings

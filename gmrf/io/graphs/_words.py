@@ -25,8 +25,9 @@ EVERY_COLUMN = range(64)  # The last stands for all further ones.
 LETTER, _SEPARATOR, _NEWLINE, _FOREIGN = range(4)
 _LETTERS = (string.ascii_letters + string.digits + "+-._:/").encode()
 LONGEST = 64  # characters in a word. With two digits of exponent, a number is then in range.
-_PLAIN = np.uint64(10**9)  # Keys below this are integers, and stand for themselves.
-_BASE, EXACT = 131, 9  # Words of up to 9 letters have keys of their own, for 131⁹ + 10⁹ < 2⁶⁴.
+# Three kinds of id have keys of their own: integers below 10⁹, words of up to 9 letters in the
+# 131⁹ numbers from there on, and runs of up to 16 digits in the last 32 × 10¹⁶ below 2⁶⁴.
+_PLAIN, _BASE, _EXACT_LETTERS, _EXACT_DIGITS = np.uint64(10**9), 131, 9, 16
 ONE = np.uint64(1)  # Unsigned indices spare the kernels a test for negative ones.
 
 
@@ -40,6 +41,7 @@ class Words(NamedTuple):
     per_line: Nodes
     separators: int
     longest: int  # of those ids
+    may_collide: bool  # whether two ids can have one key
     all_integers: bool
 
     @classmethod
@@ -58,10 +60,12 @@ class Words(NamedTuple):
         # Only the pages that get filled take memory.
         values, per_line = np.empty(data.size // 2, np.int32), np.empty(data.size, np.int32)
         keys = np.empty(values.size * is_id.any(), np.int64)
-        n, lines, gaps, longest, others = _split(data, kinds, is_id, _BASE, values, keys, per_line)
+        counts = _split(data, kinds, is_id, _BASE, values, keys, per_line)
+        n, lines, gaps, longest, hashed, others = counts
         if n <= 0:
             return None
-        return cls(data, kinds, values[:n], keys[:n], per_line[:lines], gaps, longest, not others)
+        arrays = data, kinds, values[:n], keys[:n], per_line[:lines]
+        return cls(*arrays, gaps, longest, hashed > 0, not others)
 
     def rows(self, width: int) -> Nodes | None:
         """Return the values by lines, if each line that is not empty has this many."""
@@ -85,13 +89,13 @@ def is_digit(byte: int) -> bool:
 def _split(
     text: Bytes, kinds: Bytes, is_id: Bools, base: int, values: Nodes, keys: Ints, per_line: Nodes
 ) -> tuple[Index, ...]:
-    """Return the numbers of words (-1 if it gave up), lines and gaps, `longest`, and other words.
+    """Return the counts that `Words.of` unpacks, of which the first is -1 if it gave up.
 
-    A key is the id read as a number in some base, modulo 2⁶⁴. The text ends in a newline, which
-    stops every inner loop.
+    The key of a long id is its letters as a number in some base, modulo 2⁶⁴. The text ends in a
+    newline, which stops every inner loop.
     """
     at = count = lines = before = np.uint64(0)
-    gaps = others = longest = 0
+    gaps = others = longest = hashed = 0
     while at < np.uint64(text.size):
         start, value = at, 0
         while is_digit(text[at]):
@@ -99,20 +103,24 @@ def _split(
             at += ONE
         kind, length = kinds[text[at]], np.int64(at - start)
         if kind == LETTER or length > 9 or (length > 1 and text[start] == 48):
-            at, key = start, np.uint64(0)
-            while kinds[text[at]] == LETTER:
-                key = key * np.uint64(base) + text[at]
-                at += ONE
-            kind, length = kinds[text[at]], np.int64(at - start)
+            has_key = is_id[min(count - before, np.uint64(is_id.size - 1))]
+            key = ~np.uint64(32 * value + length)
+            if kind == LETTER or length > _EXACT_DIGITS:
+                at, key = start, np.uint64(0)
+                while kinds[text[at]] == LETTER:
+                    key = key * np.uint64(base) + text[at]
+                    at += ONE
+                key, kind, length = key + _PLAIN, kinds[text[at]], np.int64(at - start)
+                hashed += has_key and length > _EXACT_LETTERS
             if length > LONGEST:
-                return -1, 0, 0, 0, 0
-            if is_id[min(count - before, np.uint64(is_id.size - 1))]:
-                value, keys[count], longest = ~np.int64(start), key + _PLAIN, max(longest, length)
+                return -1, 0, 0, 0, 0, 0
+            if has_key:
+                value, keys[count], longest = ~np.int64(start), key, max(longest, length)
             else:
                 value = _sort_of_word(text, np.int64(start), np.int64(at))
             others += 1
         if kind == _FOREIGN:
-            return -1, 0, 0, 0, 0
+            return -1, 0, 0, 0, 0, 0
         if length:
             values[count] = value
             count += ONE
@@ -122,7 +130,7 @@ def _split(
         else:
             gaps += 1
         at += ONE
-    return np.int64(count), np.int64(lines), gaps, longest, others
+    return np.int64(count), np.int64(lines), gaps, longest, hashed, others
 
 
 @inline

@@ -1,20 +1,20 @@
-"""The verbs of a field, beside the released commit: python benchmarks/fields.py.
+"""The verbs of a field beside the release, and the selected inverse: python benchmarks/fields.py.
 
 Each figure is the least of several runs, once compiled.
 """
 
 import json
 import sys
-import timeit
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from release import on_release
+from report import best_time, print_table, seconds
 from scipy.spatial import Delaunay
 
-from gmrf import GMRF, Graph, inference, models
+from gmrf import GMRF, Factor, Graph, inference, models
 
 
 def districts(n: int) -> Graph:
@@ -44,6 +44,21 @@ def type_iv(n: int, years: int) -> Callable[[], Any]:
     return run
 
 
+def components(count: int, shape: tuple[int, int]) -> Callable[[], Any]:
+    """Return the variances of lattices that each sum to zero, observed with an intercept."""
+    one = Graph.lattice(shape)
+    n, links = count * one.n_nodes, models.besag(one).precision
+    g = Graph.from_adjacency(sp.block_diag(count * [links], format="csr"))
+    sums = sp.kron(sp.eye_array(count), np.ones((1, one.n_nodes)), format="csr")
+    A, y = sp.hstack([sp.eye_array(n), np.ones((n, 1))], format="csr"), np.sin(np.arange(n))
+
+    def run() -> Any:
+        prior = models.block_diag(models.besag(g).constrain(sums), models.iid(1, 0.01))
+        return prior.observe(y, A, noise_var=0.5).marginal_variances()
+
+    return run
+
+
 def jobs() -> dict[str, Callable[[], Any]]:
     """Return the programs by name."""
     g, rng = districts(56), np.random.default_rng(2)
@@ -55,6 +70,7 @@ def jobs() -> dict[str, Callable[[], Any]]:
     x.sample()
     return {
         "Type IV, 544 districts × 10 years: one Gaussian approximation": type_iv(544, 10),
+        "100 components of 1,000 nodes under an intercept": components(100, (25, 40)),
         "10,000 contrasts with one node": lambda: models.leroux(lattice, 0.9).linear_variances(
             contrasts
         ),
@@ -71,25 +87,50 @@ def jobs() -> dict[str, Callable[[], Any]]:
     }
 
 
-def seconds(job: Callable[[], Any]) -> float:
-    """Return the least time of a job."""
-    job()
-    repeats = int(np.clip(1 / timeit.timeit(job, number=1), 1, 500))
-    return min(timeit.repeat(job, number=1, repeat=repeats))
+def selected_inverse(name: str, g: Graph, backend: str) -> list[str]:
+    """Return the row of the table for a proper CAR field on a graph."""
+    Q = models.car(g, 0.9).precision
+    factors = [Factor(Q, backend=backend)]
+
+    def renew() -> None:
+        factors[0] = Factor(Q, ordering=factors[0].permutation, backend=backend)
+
+    factors[0].selected_inverse()
+    variances, _ = best_time(lambda: factors[0].marginal_variances(), 5, before=renew)
+    first, _ = best_time(lambda: factors[0].selected_inverse(), 5, before=renew)
+    later, _ = best_time(factors[0].selected_inverse, 5)
+    return [
+        name,
+        backend,
+        seconds(1e3 * variances),
+        *(f"{t / variances:.1f}" for t in (first, later)),
+    ]
 
 
 def main() -> None:
-    """Print the table."""
-    times = {name: seconds(job) for name, job in jobs().items()}
+    """Print the tables."""
+    times = {name: best_time(job, 500, 1.0)[0] for name, job in jobs().items()}
     if sys.argv[1:] == ["json"]:
         print(json.dumps(times))
         return
 
-    released = on_release(__file__, "json")
-    print("| Job | Release, ms | Present, ms | Times as fast |\n|---|---|---|---|")
-    for name, time in times.items():
-        old = released[name]
-        print(f"| {name} | {1e3 * old:.3g} | {1e3 * time:.3g} | {old / time:.2g} |")
+    old = on_release(__file__, "json")
+    rows = [
+        [k, seconds(1e3 * old[k]), seconds(1e3 * t), f"{old[k] / t:.2g}"] for k, t in times.items()
+    ]
+    print_table("Beside the release", ["Job", "Release, ms", "Present, ms", "Times as fast"], rows)
+    cases = [
+        ("100 × 100", Graph.lattice((100, 100)), "native"),
+        ("300 × 300", Graph.lattice((300, 300)), "native"),
+        ("700 × 700", Graph.lattice((700, 700)), "native"),
+        ("30 × 30 × 30", Graph.lattice((30, 30, 30)), "native"),
+        ("100,000 districts in no order", districts(100_000), "native"),
+        ("544 districts", districts(544), "native"),
+        ("100 × 100", Graph.lattice((100, 100)), "band"),
+        ("A path of 300,000", Graph.lattice((300_000,)), "band"),
+    ]
+    header = ["Graph", "Backend", "Variances, ms", "First call, ratio", "Later calls, ratio"]
+    print_table("The selected inverse", header, [selected_inverse(*case) for case in cases])
 
 
 if __name__ == "__main__":

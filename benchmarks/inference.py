@@ -192,17 +192,6 @@ def beside_release() -> None:
     rows.append(["Scotland, one evidence (here with its gradient)", *times])
     print_table("Beside the release", ["Job", "Release (s)", "Now (s)", "Ratio", "Gap (sd)"], rows)
 
-    rows = []
-    for shape in (100, 100), (400, 400), (25, 25, 25):
-        Q, fresh = models.car(gmrf.Graph.lattice(shape), 0.9).precision, list[gmrf.Factor]()
-        variances, inverse = (
-            best_time(lambda: work(fresh[-1]), 5, before=lambda: fresh.append(gmrf.Factor(Q)))[0]  # noqa: B023
-            for work in (gmrf.Factor.marginal_variances, gmrf.Factor.selected_inverse)
-        )
-        rows.append([shape, seconds(variances), seconds(inverse), f"{inverse / variances:.2f}"])
-    header = ["Lattice", "`marginal_variances` (s)", "`selected_inverse` (s)", "Ratio"]
-    print_table("The selected inverse of a new factor", header, rows)
-
 
 def fit_besag(g: gmrf.Graph, counts: inference.Poisson) -> tuple[inference.Fit, float, float]:
     """Fit from tau = 1 and compute every variance. Also return the wall and CPU times."""

@@ -118,3 +118,17 @@ def test_a_precision_that_a_date_makes_singular_has_no_factor():
     post = flat(2).observe(Y, np.c_[ONES, 1e10 + Z], noise_var=1.0)
     with pytest.raises(NotPositiveDefiniteError, match="use its own methods"):
         _ = post.factor
+
+
+@pytest.mark.parametrize("origin", [5.4e6, 1.7e9])
+@pytest.mark.parametrize("noise", [0.5, 100.0])
+def test_normal_priors_bear_a_large_origin_beside_a_field_that_sums_to_zero(origin, noise):
+    X, field = np.c_[ONES, origin + Z], besag().constrain(np.ones(48))
+    prior = models.block_diag(field, models.iid(2, 1e-3))
+    post = prior.observe(Y, np.c_[np.eye(48), X], noise_var=noise)
+    # Generalized least squares by QR, with a row for each prior, and the field as more noise.
+    L = np.linalg.cholesky(np.linalg.pinv(field.precision.toarray()) + noise * np.eye(48))
+    rows = np.vstack([np.linalg.solve(L, np.c_[X, Y]), np.sqrt(1e-3) * np.eye(2, 3)])
+    R = np.linalg.qr(rows, mode="r")
+    assert_close(post.mean[-1], R[1, 2] / R[1, 1], 1e-6)
+    assert_close(post.marginal_variances()[-1], R[1, 1] ** -2, 1e-6)

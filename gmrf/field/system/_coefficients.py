@@ -42,6 +42,7 @@ class CoefficientBasis(NamedTuple):
     back: csr_array  # T'
     A: csr_array  # A T, without the rounding of that product
     for_prior: csr_array | None  # T without the rows that Q annihilates; None if that leaves I
+    proper: Ints  # the changed columns that have a prior
     log_det: float  # of T
     is_collinear: bool  # Then some column of A T is zero.
 
@@ -89,14 +90,14 @@ def coefficient_basis(
     within = in_order(diagonal + into.T @ compressed(inverse) @ into)
     T = nonzeros(in_order(within - others.T @ compressed(taken @ inverse) @ into))
     AT = with_data(A, A.data * scale[A.indices]) + compressed(block[:m] / root) @ into
-    for_prior = None
-    if (is_proper := prior[order] > 0).any():
-        has_prior = np.bincount(columns[is_proper], minlength=n).astype(float)
+    for_prior, proper = None, columns[prior[order] > 0]
+    if proper.size:
+        has_prior = np.bincount(proper, minlength=n).astype(float)
         identity = diagonal_matrix(1 - has_prior)
         for_prior = nonzeros(in_order(identity + scaled_rows(within, has_prior)))
     log_det = -float(np.log(size[is_odd]).sum() + np.log(R.diagonal()).sum())
     return CoefficientBasis(
-        T, transposed(T), nonzeros(in_order(AT)), for_prior, log_det, bool(is_lost.any())
+        T, transposed(T), nonzeros(in_order(AT)), for_prior, proper, log_det, bool(is_lost.any())
     )
 
 

@@ -6,8 +6,9 @@
    No jitter is needed: log det⁺ H = log det H[rest, rest] - 2 log |det N[:, pins]|.
 4. For the other constraints, and then for the few dense "soft" rows of A: the combinations that see
    a flat direction settle it by a shift, and the others are kriged on (`Step`).
-5. A few hubs, such as an intercept, may link components whose constraints could otherwise share
-   their solves. They are held at zero through all that, and freed at the end (`Freed`).
+5. A few hubs are held at zero through all that, and freed at the end (`Freed`). They are nodes such
+   as an intercept, which link components whose constraints could otherwise share their solves; and
+   coefficients with a prior, which may all but repeat a level that only the constraints settle.
 
 What no row settles stays flat, and the covariance is orthogonal to it.
 """
@@ -73,16 +74,23 @@ class Reduction:
         self.unseen = self._left.unseen_by(self.A[self.soft]) if self.soft.size else self._left
 
     def _find_hubs(self, tiers: list[csr_array], null: NullSpace) -> Ints:
-        """Return the nodes with very many links that are neither constrained nor flat."""
-        A, n, k = self.sparse_rows, self.plane.n, tiers[0].shape[0] if tiers else 0
-        if k <= 2 * FEW:
+        """Return nodes to hold while the constraints apply. They are not constrained, nor flat."""
+        if not tiers or (tiers[0].shape[0] <= 2 * FEW and self.change is None):
             return np.empty(0, np.int64)
-        links = row_lengths(self.Q) + np.bincount(A.indices, minlength=n) * n / max(A.shape)
-        is_hub = (links > 2 * np.sqrt(n)) & self.plane.free
-        is_hub[self.plane.A.indices] = False
+        A, n, k = self.sparse_rows, self.plane.n, tiers[0].shape[0]
+        is_hub = np.zeros(n, bool)
+        if k > 2 * FEW:
+            links = row_lengths(self.Q) + np.bincount(A.indices, minlength=n) * n / max(A.shape)
+            is_hub = (links > 2 * np.sqrt(n)) & self.plane.free
+            is_hub[self.plane.A.indices] = False
+            is_hub &= 2 * is_hub.sum() < k
+        if self.change is not None and self.prior_null.dimension:
+            is_hub[self.change.proper] = True
+        for C in tiers if self.short is None else [*tiers, self.short]:
+            is_hub[C.indices] = False
         if is_hub[null.N.indices].any():  # A flat intercept will do, if the constraints settle it.
             is_hub[reduce(NullSpace.unseen_by, tiers, null).N.indices] = False
-        return np.flatnonzero(is_hub & (2 * is_hub.sum() < k))
+        return is_hub.nonzero()[0]
 
     @lazy
     def free(self) -> NullSpace:

@@ -91,6 +91,11 @@ def test_covariates_that_link_long_constraints_are_held_out_of_them(prior, origi
         )
         assert system.reduction.hubs.tolist() == [96, 97]
         assert_exact(system, 2 * Q, A, rows, 1e-7)
+    rows = np.vstack([N, np.eye(98)[96] + np.eye(98)[20]])  # One of them is constrained too.
+    system = LatentSystem(
+        sp.csr_array(Q), sp.csr_array(A), rows, null_space=N.T, coefficients=[96, 97]
+    )
+    assert_exact(system, 2 * Q, A, rows, 1e-7)
 
 
 def test_dense_rows_and_directions_that_stay_flat():

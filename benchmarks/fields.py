@@ -116,7 +116,7 @@ def main() -> None:
 
     old = on_release(__file__, "json")
     rows = [
-        [k, seconds(1e3 * old[k]), seconds(1e3 * t), f"{old[k] / t:.2g}"] for k, t in times.items()
+        [k, seconds(1e3 * old[k]), seconds(1e3 * t), f"{old[k] / t:.1f}"] for k, t in times.items()
     ]
     print_table("Beside the release", ["Job", "Release, ms", "Present, ms", "Times as fast"], rows)
     cases = [

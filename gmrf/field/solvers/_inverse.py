@@ -18,9 +18,11 @@ from gmrf.linalg import (
     SparseBasis,
     batches,
     entry_rows,
+    linked,
     matvec,
     nonzeros,
     selection,
+    stacked,
     with_data,
 )
 
@@ -141,12 +143,9 @@ class Inverse(Covariance):
 
     @lazy
     def parts(self) -> Ints:  # type: ignore[override]
-        from scipy.sparse.csgraph import connected_components
-
-        links: csr_array = sum(abs(f.matrix) for f in self.factors)  # type: ignore[assignment]
-        if self.basis.T is not None:
-            links = links + abs(self.basis.T)
-        return connected_components(nonzeros(links), directed=False)[1]
+        T, matrices = self.basis.T, [nonzeros(f.matrix) for f in self.factors]
+        links = stacked(matrices if T is None else [*matrices, abs(T) + abs(matrices[0])])
+        return linked(links.indptr, links.indices, self.n)[2]
 
 
 def _rebuilt(basis: SparseBasis, factor: Factor | None, rotated: Rotated | None) -> Inverse:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from gmrf._base.jit import kernel
 from gmrf._base.lazy import lazy
-from gmrf._base.types import Bools, Floats
+from gmrf._base.types import Bools, Floats, Ints
 from gmrf.linalg import (
     SparseSum,
     diagonal_matrix,
@@ -95,7 +96,10 @@ class PriorPrecision:
     def quadratic(self, X: Floats) -> Any:
         """Return x'Qx for a vector, or for each column."""
         Q = self._rest
-        total = X @ matvec(Q, X) if X.ndim == 1 else np.einsum("ij,ij->j", X, Q @ X)
+        if X.ndim == 1:
+            total = _quadratic_form(Q.indptr, Q.indices, Q.data, X)
+        else:
+            total = np.einsum("ij,ij->j", X, Q @ X)
         for D, weights in self.squares:
             total += weights @ np.square(matvec(D, X))
         return total
@@ -110,3 +114,15 @@ class PriorPrecision:
         lone = diagonal_matrix(np.sqrt(diagonal * known))
         terms = [scaled_rows(D, np.sqrt(weights)) for D, weights in self.squares]
         return nonzeros(stacked([*terms, lone])), known
+
+
+@kernel
+def _quadratic_form(indptr: Ints, indices: Ints, values: Floats, x: Floats) -> float:
+    """Return x'Qx for a CSR matrix. On a small graph SciPy takes twice as long."""
+    total = 0.0
+    for i in range(x.size):
+        row = 0.0
+        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            row += values[p] * x[np.uint64(indices[p])]
+        total += x[i] * row
+    return total

@@ -14,7 +14,7 @@ from gmrf._base.jit import kernel
 from gmrf._base.types import Bools, Floats, Ints, Nodes, Pattern, pattern_of
 from gmrf.factor import Cholesky, Factor, cholesky_of, factor_from_root, smallest_eigenvalue
 from gmrf.field.solvers._covariance import Doubt
-from gmrf.linalg import entry_rows, nonzeros, row_lengths, selection, stacked
+from gmrf.linalg import entry_rows, linked, nonzeros, row_lengths, selection, stacked
 from gmrf.reordering import Suggestion, bandwidth, find_permutation
 
 _WIDEST = 64  # band; the variances cost n times its square
@@ -58,9 +58,7 @@ def _least_eigenvalue(factor: Cholesky) -> float:
 
 def narrow_components(K: csr_array, has_root: Bools) -> Bools:
     """Mark the components of K that have a narrow band, and a root at every node."""
-    from scipy.sparse.csgraph import connected_components
-
-    component = connected_components(K, directed=False)[1]
+    component = linked(K.indptr, K.indices, K.shape[0])[2]
     position, i = np.argsort(find_permutation(pattern_of(K), "rcm")), entry_rows(K)
     wide = i[np.abs(position[i] - position[K.indices]) >= _WIDEST]
     return ~np.isin(component, np.append(component[wide], component[~has_root]))

@@ -144,7 +144,7 @@ class Constraints:
     @lazy
     def _met(self) -> Floats:
         """The right-hand sides at the origin, in which redundant rows agree to the last digit."""
-        return self.e if self.is_through_zero else self.A @ self._orthonormal[0]
+        return self.A @ self._orthonormal[0] if self.e.size and not self.is_through_zero else self.e
 
     def conditioned(
         self, nodes: Ints, values: Floats, scale: RowScaling, labels: NDArray[Any] | None

@@ -125,7 +125,7 @@ class Factor:
         return cholesky_of(self).variances()
 
     def selected_inverse(self) -> csr_array:
-        """Return inv(Q) on the pattern of L + L', in node order.
+        """Return inv(Q) on the pattern of L + L', in node order, with sorted indices.
 
         That pattern holds Q's. An entry outside it is not computed, and in general is not zero.
         The first call on an analysis also lays out that pattern, and keeps it for later ones.

@@ -50,12 +50,13 @@ from gmrf.linalg._sparse import (
     subtract_product,
     unit_rows,
 )
-from gmrf.linalg._transforms import LatticeBasis, path_angles, path_eigenvalues
+from gmrf.linalg._transforms import Ends, LatticeBasis, path_angles, path_eigenvalues
 
 __all__ = [
     "FEW",
     "MAX_NODES",
     "CSRArrays",
+    "Ends",
     "Groups",
     "LatticeBasis",
     "LinearMap",

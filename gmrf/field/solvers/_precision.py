@@ -97,7 +97,7 @@ class PriorPrecision:
         """Return x'Qx for a vector, or for each column."""
         Q = self._rest
         if X.ndim == 1:
-            total = _quadratic_form(Q.indptr, Q.indices, Q.data, X)
+            total: Any = _quadratic_form(Q.indptr, Q.indices, Q.data, X)
         else:
             total = np.einsum("ij,ij->j", X, Q @ X)
         for D, weights in self.squares:

@@ -6,20 +6,21 @@ walk. So a band of m coordinates that are about equally rough is written as
 
     z = √m exp(t / √(2m)) y / |y|,
 
-which turns that direction into the single t. The length of y is free, and gets the law that it
-has if y is standard normal. Under weak data t and y then are close to standard normal.
+which turns that direction into the single t. The length of y is free, and gets a law of its own:
+|y|² / m has the gamma law of mean 1 and shape ν / 2, with ν a little above m. Under weak data t and
+y then are close to standard normal.
 """
 
-import math
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from gmrf._base.types import Floats, Ints
 from gmrf.ext._arrays import Arrays
 
-_FIRST = 16  # The smoothest coordinates stay as they are: in so few, y would come close to 0.
-_GROWTH = 3
+_FIRST, _GROWTH = 9, 3  # The bands end at the ranks 9, 27, 81, ...
+_SPARE = 16  # ν - m. It keeps a short y away from 0, where its direction would turn too fast.
 _ALIKE = 2  # Each band costs a pass over the field, so those within this ratio of roughness merge.
 
 
@@ -30,7 +31,8 @@ class Radii:
         ranked = np.argsort(roughness, kind="stable")[: np.isfinite(roughness).sum()]
         starts = [_FIRST * _GROWTH**j for j in range(20) if 2 * _FIRST * _GROWTH**j <= ranked.size]
         bands: list[Ints] = []
-        for band in np.split(ranked, starts)[1:]:
+        # The smoothest coordinate is in no band, since an intercept may be confounded with it.
+        for band in np.split(ranked, [1, *starts])[1:] if starts else []:
             if bands and roughness[band[-1]] < _ALIKE * np.median(roughness[bands[-1]]):
                 band = np.append(bands.pop(), band)
             bands.append(band)
@@ -42,9 +44,10 @@ class Radii:
         # Samplers start at or around the vector 0, where y must have a direction.
         signs = np.random.default_rng(0).choice([-1.0, 1.0], roughness.size)
         self.origin = signs * self.members.sum(axis=0)
-        self.constant = sum(
-            m / 2 * math.log(m / 2) - math.lgamma(m / 2) - math.log(m / 2) / 2 for m in self.sizes
-        )
+        shapes = (self.sizes + _SPARE) / 2
+        self.constant = (
+            shapes * np.log(shapes) - gammaln(shapes) - np.log(self.sizes / 2) / 2
+        ).sum()
 
     def to_coordinates(self, v: Any, xp: Arrays) -> Any:
         """Return z."""
@@ -71,8 +74,9 @@ class Radii:
         if not self.count:
             return 0.0
         logs, y = self._split(v, xp)
-        squares = xp.times(self.members, y * y)
-        return (xp.floats(self.sizes) * logs - 0.5 * squares).sum() + self.constant
+        q, m = xp.times(self.members, y * y) / xp.floats(self.sizes), xp.floats(self.sizes)
+        terms = m * logs + (_SPARE * xp.log(q) - (m + _SPARE) * q) / 2
+        return terms.sum() + float(self.constant)
 
     def _split(self, v: Any, xp: Arrays) -> tuple[Any, Any]:
         """Return each log(|z| / √m), and y."""

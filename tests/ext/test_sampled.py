@@ -87,12 +87,14 @@ def test_a_chain_can_start_from_a_field_of_zeros():
 
 
 def test_radii_give_a_normal_vector_its_exact_law():
-    radii, v = Radii(np.arange(50.0)), np.random.default_rng(0).standard_normal(51)
-    z, y, m = radii.to_coordinates(v, XP), v[1:] + radii.origin, 34
-    radius = np.linalg.norm(z[16:])
+    radii, v = Radii(np.ones(21)), np.random.default_rng(0).standard_normal(22)  # one band of 20
+    z, y, m = radii.to_coordinates(v, XP), v[2:] + radii.origin[1:], 20
+    radius, length = np.linalg.norm(z[1:]), np.linalg.norm(y)
     of_t = stats.chi(m).logpdf(radius) + np.log(radius / np.sqrt(2 * m))
+    of_direction = stats.norm.logpdf(y).sum() - stats.chi(m).logpdf(length)
+    of_length = stats.nakagami((m + 16) / 2, scale=np.sqrt(m)).logpdf(length)
     density = stats.norm.logpdf(z).sum() + radii.log_weight(v, XP)
-    assert_allclose(density, of_t + stats.norm.logpdf(y).sum())
+    assert_allclose(density, stats.norm.logpdf(v[1]) + of_t + of_direction + of_length)
 
 
 @pytest.mark.parametrize("name", ["car", "leroux", "matern mesh", "matern lattice"])

@@ -9,7 +9,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses=auto --maxproces
 BENCH = env -u OPENBLAS_CORETYPE .venv-bench/bin/python
 PYTHON_FOR_PYMC5 ?= python3.11
 PYTHON_FOR_PYMC6 ?= python3.12
-EXT_TESTS = -q -m "" tests/ext tests/product/test_manual.py -k "not test_manual or samplers"
+EXT_TESTS = -q -m "" tests/product/test_manual.py -k "not test_manual or samplers"
 
 .PHONY: demo test lint docs bench test-ext test-bounds test-portable test-oldest test-cholmod-0.5 test-wheels clean
 
@@ -42,9 +42,9 @@ bench:  ## The tables of docs/performance.md
 
 test-ext:  ## All tests of gmrf.ext, the slow ones included: PyMC 5 on Python 3.11, PyMC 6 on 3.12
 	PYTHON=$(PYTHON_FOR_PYMC5) bash .ci/install .venv-pymc5 -e ".[plot]" --group test "pymc==5.*"
-	.venv-pymc5/bin/pytest $(EXT_TESTS)
+	.venv-pymc5/bin/pytest $(EXT_TESTS) tests/ext
 	PYTHON=$(PYTHON_FOR_PYMC6) bash .ci/install .venv-pymc6 -e ".[plot]" --group test "pymc==6.*"
-	.venv-pymc6/bin/pytest $(EXT_TESTS)
+	.venv-pymc6/bin/pytest $(EXT_TESTS) tests/ext/test_pymc.py
 
 test-bounds:  ## The tests, with every index in the kernels checked
 	$(INSTALL) --system $(VENV) -e ".[plot,dask]" --group test

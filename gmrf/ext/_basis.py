@@ -19,7 +19,7 @@ from gmrf.factor import Analysis, cholesky
 from gmrf.linalg import Matrix, entry_rows, in_order, selection, svd, unit_rows
 
 _FEW = 16  # the least number of modes
-_BUDGET = 100_000  # entries of the modes, at most
+_BUDGET = 150_000  # entries of the modes, at most
 _ITERATIONS = 6
 _SHIFT = 1e-10  # of the diagonal: enough to factorize a singular Q, and below all but a few modes
 

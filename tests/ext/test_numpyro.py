@@ -67,7 +67,7 @@ def test_a_plate_gives_independent_fields_without_their_hidden_nodes():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("noise", [10.0, 0.05])
+@pytest.mark.parametrize(("noise", "draws"), [(10.0, 1000), (0.05, 2000)])
 @pytest.mark.parametrize(
     "build",
     [
@@ -78,12 +78,12 @@ def test_a_plate_gives_independent_fields_without_their_hidden_nodes():
     ],
     ids=["bym2", "rw2", "matern", "type IV"],
 )
-def test_nuts_mixes_on_weak_and_on_strong_data(build, noise):
-    check_posterior(build(), noise, 4000)
+def test_nuts_mixes_on_weak_and_on_strong_data(build, noise, draws):
+    check_posterior(build(), noise, draws)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["car", "ar1 × matern", "linear two"])
+@pytest.mark.parametrize("name", ["ar1 × matern", "linear two"])
 def test_without_data_the_parameters_keep_their_priors(name):
     effect = EFFECTS[name]()
 

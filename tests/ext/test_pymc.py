@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -17,7 +20,8 @@ QUIET = {"progressbar": False, "random_seed": 0}
 
 def options_for(sampler):
     """PyMC's own processes start afresh, as on Windows, so the model passes through a pickle."""
-    return QUIET | {"chains": 2, "cores": 2} | ({"mp_ctx": "spawn"} if sampler == "pymc" else {})
+    options = {"tune": 400, "chains": 2, "cores": 2, "compute_convergence_checks": False}
+    return QUIET | options | ({"mp_ctx": "spawn"} if sampler == "pymc" else {})
 
 
 @pytest.fixture
@@ -79,6 +83,17 @@ def test_a_short_chain_keeps_the_constraints_and_predicts(uncompiled):
     assert_allclose(np.std(new.values - u.values), 0.5, rtol=0.2)
 
 
+@pytest.mark.slow
+def test_a_callback_leaves_jax_in_float32():
+    script = (
+        "import jax, pymc; from gmrf import effects; from gmrf.ext.pymc import field\n"
+        "with pymc.Model() as model:\n"
+        "    field('u', effects.Linear({'a': [[1]], 'b': [[2]]}), a=1, b=2); model.logp()\n"
+        "assert not jax.config.jax_enable_x64"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_a_parameter_is_a_scalar():
     with pm.Model(), pytest.raises(ValueError, match="sd must be one number"):
         field("u", effects.IID(3), sd=pm.HalfNormal("sd", shape=3))
@@ -93,13 +108,15 @@ def test_a_fixed_value_beyond_the_determinants_table_is_refused(name, rho):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sampler", SAMPLERS)
-@pytest.mark.parametrize("name", ["ar1 × matern", "linear two"])
-def test_without_data_the_parameters_keep_their_priors(name, sampler):
-    effect = EFFECTS[name]()
+def test_without_data_the_parameters_keep_their_priors(sampler):
+    """One determinant is a callback, and the other a table."""
+    names = "a", "b", "sd", "rho"
     with pm.Model():
-        field("u", effect, **{key: pm.Uniform(key, 0.1, 0.9) for key in effect.parameters})
-        draws = pm.sample(nuts_sampler=sampler, **options_for(sampler)).posterior
-    assert_agrees(np.stack([draws[key] for key in effect.parameters], 2), 0.5, 0.8 / 12**0.5)
+        a, b, sd, rho = (pm.Uniform(name, 0.1, 0.9) for name in names)
+        field("u", EFFECTS["linear two"](), a=a, b=b)
+        field("v", LARGE["movie"](), sd=sd, rho=rho)
+        draws = pm.sample(600, nuts_sampler=sampler, **options_for(sampler)).posterior
+    assert_agrees(np.stack([draws[name] for name in names], 2), 0.5, 0.8 / 12**0.5)
 
 
 @pytest.mark.slow

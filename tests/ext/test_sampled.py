@@ -16,13 +16,13 @@ XP = Arrays()
 _LAND = np.arange(20 * 22).reshape(20, 22) % 22 != 5
 _LAND[1, :5] = _LAND[0, 1] = False
 ARCHIPELAGO = Graph.lattice((20, 22), mask=_LAND)  # an island and three components
-LARGE = {  # too large for one dense basis
+LARGE = {  # too large for one dense basis, on whole lattices, or with next to nothing
     "long rw2": lambda: effects.RW2(400),
-    "long season": lambda: effects.Seasonal(320, 12),
-    "many iid": lambda: effects.IID(320),
+    "long season": lambda: effects.Seasonal(400, 12),
+    "many iid": lambda: effects.IID(400),
     "large bym2": lambda: effects.BYM2(ARCHIPELAGO),
     "large product": lambda: effects.Kron(effects.AR1(2), effects.Besag(ARCHIPELAGO)),
-    "many pairs": lambda: effects.BYM2(Graph.from_edges(321, np.arange(320).reshape(-1, 2))),
+    "many pairs": lambda: effects.BYM2(Graph.from_edges(401, np.arange(400).reshape(-1, 2))),
     "raster": lambda: effects.BYM2(Graph.lattice((4, 6))),
     "cylinder": lambda: effects.CAR(Graph.lattice((6, 4), cyclic=(False, True))),
     "volume": lambda: effects.Matern((3, 4, 5), nu=1.5, spacing=(1, 2, 3), cyclic=True),

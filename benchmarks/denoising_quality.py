@@ -9,15 +9,17 @@ import hashlib
 import sys
 import warnings
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import bm3d
 import numpy as np
+from cameras import Grain, Sensor
 from imageio.v3 import imread
 from report import print_table
 from scipy.ndimage import convolve
-from skimage import color, data, restoration
+from skimage import color, data, restoration, transform
 
 import gmrf
 
@@ -25,7 +27,17 @@ import gmrf
 # coffee, coins and moon.
 GREY = ("clock", "grass", "gravel", "page", "text", "rocket", "immunohistochemistry")
 COLOR = ("rocket", "immunohistochemistry", "stereo_motorcycle")
-BM3D_LEVELS = (20,)  # grey levels, to try on the real photographs
+BM3D_LEVELS = (15, 20)  # grey levels for the real photographs. On crops, 10 and 28 do worse.
+# Neither these scenes nor these settings served to choose the constants of "camera".
+SCENES = (*COLOR, "gravel", "retina")
+CAMERAS = {
+    "Dim light, demosaiced": Sensor(250),
+    "Dim light, smoothed, JPEG 94": Sensor(350, (1.2, 2.2), 0.8, 94, spared=7),
+    "Dim light, JPEG 70": Sensor(300, (0.6, 1.5), 0.5, 70),
+    "Daylight, JPEG 90": Sensor(1500, (0.4, 1.5), 0.6, 90),
+    "Grain of sd 6 and width 1": Grain(6, 1.0),
+    "Grain of sd 10 and width 0.7, JPEG 88": Grain(10, 0.7, 88),
+}
 BELL = np.exp(-(np.arange(-6, 7) ** 2) / 8)
 BLURS = {
     "Gaussian, sd 2": np.outer(BELL, BELL) / BELL.sum() ** 2,
@@ -84,7 +96,7 @@ def row(name: str, scores: Iterable[list[float]]) -> list[str]:
 
 def white_noise() -> Iterable[list[str]]:
     """BM3D and non-local means are told the level."""
-    for names, sd in [(GREY, 0.04), (GREY, 0.1), (GREY, 0.2), (COLOR, 0.1)]:
+    for names, sd in product((GREY, COLOR), (0.04, 0.1, 0.2)):
         truths = [picture(name, grey=names is GREY) for name in names]
         yield row(
             f"{'Grey' if names is GREY else 'Color'}, white noise of sd {sd}",
@@ -135,6 +147,28 @@ def real_photographs(folder: Path) -> None:
     print_table("Real photographs", header, [*rows, row("Mean", scores.values())])
 
 
+def scenes() -> Iterable[np.ndarray]:
+    """Yield each scene in grey levels: a large part, a small part, and a part enlarged twice."""
+    for name in SCENES:
+        x = 255 * np.atleast_3d(picture(name, grey=False)) * np.ones(3)
+        yield from (x, x[20:116, 140:236], transform.rescale(x[128:, :128], (2, 2, 1), order=3))
+
+
+def simulated_cameras() -> None:
+    """Print what "patches" gains over each camera's pictures, and what its intervals cover."""
+    rng, rows = np.random.default_rng(0), []
+    for name, camera in CAMERAS.items():
+        gains, covered = [], []
+        for y, x in (camera(scene, rng) for scene in scenes()):
+            result = gmrf.denoise(
+                y, prior="patches", noise="camera", channel_axis=-1, progress=False
+            )
+            gains.append(psnr(result.mean, x) - psnr(y, x))
+            covered.append(100 * np.mean(np.abs(result.mean - x) < 1.96 * result.sd))
+        rows.append(row(name, [[f(v) for v in (gains, covered) for f in (np.mean, np.min)]]))
+    print_table("Simulated cameras", ["Camera", "Gain", "Least", "Covered (%)", "Least"], rows)
+
+
 OURS = ["smooth", "edges", "patches", "Covered (%)"]
 
 if __name__ == "__main__":
@@ -144,4 +178,5 @@ if __name__ == "__main__":
     print_table(
         "Quality", ["Case", "Input", "scikit-image", "BM3D", *OURS], [*white_noise(), *blurs()]
     )
+    simulated_cameras()
     clean_pictures()

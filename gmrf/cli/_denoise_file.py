@@ -32,7 +32,7 @@ class Options(NamedTuple):
     psf: Floats | None
 
 
-class _Part(NamedTuple):
+class _Image(NamedTuple):
     """An image or a stack that shares nothing with the rest of its file."""
 
     pixels: np.ndarray
@@ -109,13 +109,13 @@ def _broadcast_mask(mask: Bools | None, picture: Picture) -> Bools | None:
     return full
 
 
-def _parts(picture: Picture, mask: Bools | None) -> Iterator[_Part]:
+def _parts(picture: Picture, mask: Bools | None) -> Iterator[_Image]:
     observed = picture.observed
     if mask is not None:
         observed = mask if observed is None else observed & mask
     for at in np.ndindex(picture.pixels.shape[: picture.outer_axes]):
         seen = None if observed is None else observed[at]
-        yield _Part(picture.pixels[at], seen, picture.channel_axis)
+        yield _Image(picture.pixels[at], seen, picture.channel_axis)
 
 
 def _filled_in(picture: Picture, mask: Bools | None) -> Picture:
@@ -125,7 +125,7 @@ def _filled_in(picture: Picture, mask: Bools | None) -> Picture:
     return replace(picture, missing=picture.missing & mask)
 
 
-def _fitting_noise(parts: list[_Part], label: str) -> str:
+def _fitting_noise(parts: list[_Image], label: str) -> str:
     """Return "camera", and say so, if white noise plainly does not fit most of a file's parts."""
     verdicts = (white_noise_misfit(p.pixels, p.observed, p.channel_axis) for p in parts)
     misfits = list(filter(None, verdicts))

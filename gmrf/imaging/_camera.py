@@ -57,9 +57,12 @@ def _denoise_whitened(image: NoisyImage, choices: list[Choices]) -> Estimate:
     share = 1.0 if choices[0].prior == "patches" else noise.spectrum.lattice_share()
     white = [replace(given, noise_sd=share * unit) for given in choices]
     mean, sd, params = denoise_white(NoisyImage(y, weights, image.psf), white)
-    del y
+    y /= unit
     mean /= unit
-    sd /= unit
+    sd /= share * unit  # The noise that such a prior leaves is still there.
+    if image.psf is None:
+        noise.hedge(mean, sd, y, weights >= 1)
+    del y
     noise.restore(mean, sd)
     mean *= scale
     sd *= scale

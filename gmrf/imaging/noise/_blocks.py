@@ -36,7 +36,8 @@ def sample_windows(image: np.ndarray, observed: Bools) -> Floats:
     starts = [
         np.linspace(0, n - s, -(-n // s)).astype(int) for n, s in zip(shape, sides, strict=True)
     ]
-    corners = np.array(list(product(range(frames), *starts)))
+    # All windows lie alike on a JPEG's grid.
+    corners = np.array(list(product(range(frames), *(s // SIDE * SIDE for s in starts))))
     corners = np.random.default_rng(0).permutation(corners)
     cuts = (np.s_[:, t, i : i + sides[0], j : j + sides[1]] for t, i, j in corners)
     chosen = islice((cut for cut in cuts if observed[cut].any()), _MOST_PIXELS // prod(sides))

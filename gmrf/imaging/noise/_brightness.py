@@ -77,6 +77,10 @@ class VarianceCurve:
         """Return a multiple of the curve."""
         return VarianceCurve(self.brightness, factor * self.variance)
 
+    def plus(self, variance: float) -> "VarianceCurve":
+        """Return the curve with a variance added at every brightness."""
+        return VarianceCurve(self.brightness, self.variance + variance)
+
     def constant(self, variance: float) -> "VarianceCurve":
         """Return a level curve, whose scale z is straight."""
         return VarianceCurve(self.brightness, np.full(_KNOTS, variance))

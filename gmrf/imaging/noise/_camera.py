@@ -12,10 +12,12 @@ from scipy import fft
 from gmrf._base.types import Bools, Floats
 from gmrf.imaging.noise._blocks import Blocks, sample_windows
 from gmrf.imaging.noise._brightness import VarianceCurve, noise_levels
+from gmrf.imaging.noise._compression import jpeg_step
 from gmrf.imaging.noise._spectrum import NoiseSpectrum
 from gmrf.linalg import LatticeBasis
 
 _FRAME = LatticeBasis(("free", "free"))
+_MOST_KEPT = 0.6  # of what was removed, where it may have been texture
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,14 @@ class CameraNoise:
             VarianceCurve.through(noise_levels(blocks, c), channel.min(), channel.max())
             for c, channel in enumerate(y)
         ]
+        # A JPEG's error is the same at every brightness, and its flat blocks do not show it.
+        step = jpeg_step(windows)
+        curves = [curve.plus(step**2 / 4) for curve in curves]
         colors = fft.dct(np.eye(len(y)), axis=0, norm="ortho") if opponent else np.eye(len(y))
         even = np.stack([curve.stabilized(w) for curve, w in zip(curves, windows, strict=True)])
-        spectrum = NoiseSpectrum.of(np.tensordot(colors, even, 1), opponent)
         typical = [curve.at(b).mean() for curve, b in zip(curves, blocks.means.T, strict=True)]
+        step /= np.mean(typical) ** 0.5
+        spectrum = NoiseSpectrum.of(np.tensordot(colors, even, 1), opponent, step)
         levels = np.sqrt(typical * (np.square(colors.T) @ spectrum.pixel_variances()))
         return cls(curves, colors, spectrum, levels)
 
@@ -74,6 +80,16 @@ class CameraNoise:
         _mix(self.colors, y)
         for c, channel in enumerate(y):
             channel[:] = _FRAME.multiply(self.spectrum.on_cosines(c, y.shape) ** -0.5, channel)
+
+    def hedge(self, mean: Floats, sd: Floats, y: Floats, observed: Bools) -> None:
+        """Move the mean of a whitened image toward y, in place, where y may have shown texture.
+
+        This averages the answers for noise as assumed and for far less. They differ most where the
+        picture is busy, which the posterior variance shows, so flat areas stay clean.
+        """
+        for c in np.flatnonzero(self.spectrum.doubt):
+            share = np.minimum(3 * min(self.spectrum.doubt[c], 1) * sd[c] ** 2, _MOST_KEPT)
+            mean[c] += share * observed[c] * (y[c] - mean[c])
 
     def restore(self, mean: Floats, sd: Floats) -> None:
         """Change the posterior of a whitened image back, in place."""

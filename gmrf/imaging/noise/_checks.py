@@ -84,7 +84,8 @@ def _white_variance(blocks: Blocks) -> float:
 def _is_correlated(windows: Floats, blocks: Blocks) -> bool:
     if not blocks.are_enough or (flat := blocks.flat_power()[0])[1] < _FAINT**2:
         return False
-    return flat[1] > 2 * flat[-1] and FlatSpectrum.of(windows, blocks).is_correlated(0)
+    extent = np.nanmax(windows) - np.nanmin(windows)
+    return flat[1] > 2 * flat[-1] and FlatSpectrum.of(windows, blocks).is_correlated(0, extent)
 
 
 def _grows(blocks: Blocks, channel: int) -> bool:

@@ -11,15 +11,18 @@ from gmrf.imaging.noise._blocks import FREQUENCIES, Blocks
 # Two bands to an octave from each of two halved images, and then those of the image itself.
 _FREQUENCIES = np.concatenate([FREQUENCIES[1:3] / 4, FREQUENCIES[1:3] / 2, FREQUENCIES[1:]])
 _COARSE, _MIDDLE, _FINE, _FINEST = 2, 4, 7, 9  # the bands at 0.14, 0.28, 0.77 and 1.14
-# These three were chosen on real and simulated photographs, whose error changes little near them.
-# The floor exceeds the middle band by a share of what that has beyond white noise. Processing makes
-# noise uneven, so the share rises with the kurtosis: these are two kurtoses, and the two shares.
-_CAUTION = (3.3, 4.2), (-0.2, 0.8)
-# The share of the measured excess that is noise. In brightness, much of it is scene. In color it
-# is too low, since compression leaves the flattest blocks with hardly any.
-_TRUST, _TRUST_IN_COLOR = 0.3, 2.0
-# What may be texture counts as noise up to this share of the range: removing that does not show.
-_HARMLESS = 0.018
+# The constants below were chosen on real and simulated photographs, whose error changes little near
+# them. Pairs are for brightness and for color.
+_SCENE_SHARE = 1.0, 0.3  # of the doubt: texture shows far less in color
+_TEXTURE = (
+    1.3  # With more doubt than this, the flattest blocks are no evidence of correlated noise.
+)
+_CAUTION = 1.1, 2.0  # Assumed over measured power. Compression leaves flat blocks hardly any color.
+_FLOOR = 0.4, 0.7  # as a share of the noise in the middle band of brightness
+# JPEG's error, in squared steps at the middle band, and the power of frequency that it goes by.
+# Fine waves of brightness are rounded more coarsely, and color is kept at half the resolution.
+_ROUNDING, _TILT = (3.2, 8.4), (0.6, -0.7)
+_MOST_ROUNDING = 1.7  # squared step over that noise: a JPEG of a clean picture is left nearly alone
 
 
 @dataclass(frozen=True)
@@ -40,34 +43,43 @@ class FlatSpectrum:
             power = np.hstack([octave, power])
         return cls(np.maximum(power, 1e-12 * power.max() + 1e-30), blocks)
 
-    def is_texture(self, channel: int) -> bool:
-        """Say whether even the flattest blocks seem to show the scene, and not correlated noise.
+    def doubt(self, channel: int, extent: float) -> float:
+        """Return the log of the factor by which texture has likely raised the power above white.
 
-        Noise levels off toward low frequencies, where a scene's power goes on rising. A slower rise
-        counts too where those blocks are nearly as busy as the rest, but not alike as noise is.
+        The signs of texture are a steep spectrum, strength beside the picture's `extent`, and heavy
+        tails. A cutoff at the finest waves is a sign of demosaicing, and so of noise. Their weights
+        were fitted on simulated cameras. Where all blocks are alike, there is noise alone.
         """
         power = self.power[channel]
-        rise = power[_COARSE] / power[_MIDDLE]
-        share = power[_MIDDLE] / max(self.blocks.power[:, channel, 1].mean(), 1e-30)
-        white = power[_FINEST]
-        if power[_MIDDLE] < 4 * white:  # Little stands above white noise, so judge that alone.
-            coarse, middle = power[[_COARSE, _MIDDLE]] - white
-            return bool(middle < 0.6 * white or coarse > 3.5 * middle)
-        if rise > 16 or share < 0.25:
-            return bool(rise > 16)
-        if power[_FINE] < 1.8 * white:  # It ends in white noise, which hides kurtosis.
-            return bool(share < 0.75 and rise > 2)
-        # Uneven noise comes from a camera's own smoothing, which never leaves this much.
-        is_strong = power[_MIDDLE] > (0.05 * np.ptp(self.blocks.means[:, channel])) ** 2
-        return bool((rise > 4.5 or is_strong) and self.blocks.flat_kurtosis(channel) > 4.2)
+        steepness = power[_MIDDLE - 1] / power[_MIDDLE + 1]
+        strength = power[_MIDDLE] / (0.135 * extent or 1) ** 2
+        tails = max(self.blocks.flat_kurtosis(channel) / 3, 1)
+        cutoff = min(power[_FINE] / power[_FINEST], 12)
+        signs = 0.4 + np.log([steepness, strength, tails, cutoff]) @ [1.2, 0.7, 1.6, -1]
+        variety = self.blocks.power[:, channel, 1].mean() / power[_MIDDLE]
+        return float(np.clip(signs, 0, 6 * np.log(max(variety / 1.15, 1))))
 
-    def is_correlated(self, channel: int) -> bool:
+    def without_scene(self, doubt: Floats) -> Floats:
+        """Return the power of the noise alone, given each channel's doubt."""
+        white, doubt = np.minimum(self.power[:, [_FINEST]], self.power), doubt[:, None]
+        # Only plain texture reaches the finest band.
+        noise = white * np.exp((1.5 - doubt).clip(max=0) / 4) + (self.power - white) * np.exp(
+            -doubt
+        )
+        # Coarser bands are mostly scene, so the rise is held to the root of the last octave's.
+        for band in reversed(range(_MIDDLE)):
+            finer = noise[:, band + 2]
+            rise = np.clip(np.sqrt(finer / noise[:, band + 4]), 1, 5)
+            noise[:, band] = np.clip(noise[:, band], 0.7 * finer, rise * finer)
+        return noise
+
+    def is_correlated(self, channel: int, extent: float) -> bool:
         """Say whether the noise has far more power at some frequencies, beyond sampling error."""
-        power, doubt = self.power[channel], 1 + 8 / np.sqrt(len(self.blocks.means))
-        falls = power[_FINE] > 1.85 * doubt * power[_FINEST]
+        power, margin = self.power[channel], 1 + 8 / np.sqrt(len(self.blocks.means))
+        falls = power[_FINE] > 1.85 * margin * power[_FINEST]
         levels_off = power[_COARSE] < 4 * power[_MIDDLE]
-        stands_out = levels_off and power[_MIDDLE] > 16 * doubt * power[_FINEST]
-        return bool(falls or stands_out) and not self.is_texture(channel)
+        stands_out = levels_off and power[_MIDDLE] > 16 * margin * power[_FINEST]
+        return bool(falls or stands_out) and self.doubt(channel, extent) < _TEXTURE
 
 
 @dataclass(frozen=True)
@@ -75,53 +87,58 @@ class NoiseSpectrum:
     """The noise's power by channel and band: as `measured`, and as `assumed` in removing it.
 
     Demosaicing, sharpening and compression leave errors along outlines, which flat blocks do not
-    show. So every frequency is assumed to have at least a `floor` of noise, which is higher the
-    more the image was processed. White noise is assumed as it is.
+    show. So every frequency is assumed to have at least a floor of noise, which is higher in a
+    coarse JPEG. `doubt` says for each channel how much of the flat blocks was taken for texture.
     """
 
     measured: Floats
     assumed: Floats
-    floor: Floats
+    doubt: Floats
 
     @classmethod
-    def of(cls, windows: Floats, opponent: bool) -> "NoiseSpectrum":
+    def of(cls, windows: Floats, opponent: bool, jpeg_step: float) -> "NoiseSpectrum":
         """Measure channels of even variance. If they are `opponent`, the first is brightness."""
-        flat = FlatSpectrum.of(windows, Blocks.of(windows))
-        measured = flat.power.copy()
-        for c, power in enumerate(measured):
-            if flat.is_texture(0 if opponent else c):
-                shown = windows[0] / np.sqrt(len(windows)) if opponent else windows[c]
-                limit = (_HARMLESS * (np.nanmax(shown) - np.nanmin(shown))) ** 2
-                power[:] = power.clip(max=max(limit, power[_FINEST]))
-            # Coarser bands are mostly scene, so the rise is held to the root of the last octave's.
-            for band in reversed(range(_MIDDLE)):
-                rise = np.clip(np.sqrt(power[band + 2] / power[band + 4]), 1, 5)
-                power[band] = np.clip(power[band], 0.7 * power[band + 2], rise * power[band + 2])
-        white = measured[:, [_FINEST]]
-        excess, trust = (measured - white).clip(0), np.full((len(measured), 1), _TRUST)
-        caution = np.interp(flat.blocks.flat_kurtosis(0), *_CAUTION)
-        floor = measured[:, _MIDDLE] + caution * excess[:, _MIDDLE]
-        if opponent:
-            floor, trust[1:] = np.maximum(floor, floor[0]), _TRUST_IN_COLOR
-        return cls(measured, np.maximum(white + trust * excess, floor[:, None]), floor)
+        flat, channels = FlatSpectrum.of(windows, Blocks.of(windows)), np.arange(len(windows))
+        is_color = opponent & (channels > 0)
+        leaders = np.where(is_color, 0, channels)
+
+        def by_kind(pair: tuple[float, float]) -> Floats:
+            return np.where(is_color, pair[1], pair[0])[:, None]
+
+        extents = np.nanmax(windows, axis=(1, 2, 3)) - np.nanmin(windows, axis=(1, 2, 3))
+        extents /= np.sqrt(1 + is_color.sum())  # as in one channel
+        doubt = np.array([flat.doubt(c, extents[c]) for c in leaders])
+        measured = flat.without_scene(own_doubt := doubt * by_kind(_SCENE_SHARE)[:, 0])
+        if is_color.any():  # No camera has less noise in brightness than in color.
+            measured[0] = np.clip(
+                measured[1:].min(axis=0), measured[0], flat.power[0].clip(measured[0])
+            )
+        white = np.minimum(measured[:, [_FINEST]], measured)
+        assumed = white + by_kind(_CAUTION) * (measured - white)
+        # The coarse waves of a scene's brightness are strong, and gain nothing from more smoothing.
+        assumed[~is_color, :_MIDDLE] = assumed[~is_color, _MIDDLE, None]
+        middle = measured[leaders, _MIDDLE, None]
+        floor = by_kind(_FLOOR) * middle * np.exp(-doubt[:, None])
+        rounding = by_kind(_ROUNDING) * np.minimum(jpeg_step**2, _MOST_ROUNDING * middle)
+        floor = np.maximum(
+            floor, rounding * (_FREQUENCIES / _FREQUENCIES[_MIDDLE]) ** by_kind(_TILT)
+        )
+        return cls(measured, np.maximum(assumed, floor), own_doubt)
 
     def on_cosines(self, channel: int, shape: tuple[int, ...]) -> Floats:
         """Return the assumed power of each cosine of a frame."""
         return _on_cosines(self.assumed[channel], shape)
 
     def lattice_share(self) -> float:
-        """Return the share of the assumed sd that suits a prior which blurs outlines: 0.7 to 1."""
-        return float(1 - 0.3 * (1 - self.measured[0, _FINEST] / self.floor[0]).clip(0))
+        """Return the share of the assumed sd that suits a prior which blurs outlines."""
+        return float(self.pixel_variances()[0] / self.on_cosines(0, (64, 64)).mean()) ** 0.25
 
     def left_after_smoothing(self) -> Floats:
-        """Return each channel's power at the low frequencies, where the error of a mean lies.
+        """Return each channel's power at the lower frequencies, where the error of a mean lies.
 
-        A spectrum steeper than demosaicing makes it shows that the camera has smoothed the image.
-        That has errors of its own, which no denoising takes back.
+        Where texture and noise could not be told apart, more of the noise may be left.
         """
-        steepness = self.measured[0, _MIDDLE] / self.measured[0, _FINEST]
-        smoothed = np.clip(steepness / 25, 1, 10) ** 0.3
-        return smoothed * np.maximum(self.measured[:, _COARSE], self.floor)
+        return self.assumed[:, _COARSE:_FINE].mean(axis=1) * np.exp(self.doubt.clip(0, 2) / 3)
 
     def pixel_variances(self) -> Floats:
         """Return the measured variance of one pixel of each channel."""

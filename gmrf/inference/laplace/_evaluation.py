@@ -57,7 +57,8 @@ class Evaluation:
         if not math.isfinite(self.value):
             raise ValueError(f"the log evidence is {self.value}")
         self.gradient: Floats | None = None
-        self.start = self.mode = q.joint.mean + q.shift
+        self.mode = q.joint.mean + q.shift
+        self.start = self.mode if matched is None else matched.start
         self.eta, self.solved, self.exact = q.eta, q.solved, q.joint.responses.family.is_quadratic
 
     @lazy

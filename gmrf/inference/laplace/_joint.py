@@ -71,7 +71,7 @@ class Approximation:
     def moved(self, force: Floats, step: Floats, move: Floats) -> "Approximation":
         """Return q times exp(force'δ), given the changes of the means of x and η that follow."""
         g = self.g + force - self.w * move
-        return replace(self, shift=self.shift + step, eta=self.eta + move, g=g)
+        return Approximation(self.joint, self.shift + step, self.eta + move, g, self.w, self.solved)
 
     def updated(self, growth: Floats, force: Floats) -> "Approximation":
         """Return q times exp(force'δ - δ' diag(growth) δ / 2), as far as w stays positive."""

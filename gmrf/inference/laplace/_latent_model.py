@@ -19,6 +19,7 @@ from gmrf.inference.laplace._marginals import Combinations
 from gmrf.inference.laplace._newton import TOLERANCE, find_mode
 from gmrf.inference.laplace._predictors import PreparedDesign
 from gmrf.inference.laplace._prior import BlockPrior
+from gmrf.inference.laplace._propagation import propagate
 from gmrf.inference.laplace._tilted import Tilted
 from gmrf.inference.likelihoods import Family
 from gmrf.linalg import matvec
@@ -129,7 +130,8 @@ class LatentModel:
             )
             at = None if start is None else matvec(self.A, start) + self.offset
             q = find_mode(joint, at, _ROUGH if refine else tolerance, self._require_mode)
-        found = Evaluation(q, held).refine() if refine else Evaluation(q, held)
+        matched = propagate(q, q.solved.variances(self.system.rows)) if refine else None
+        found = Evaluation(matched.q if matched else q, held, matched)
         if gradient:
             best = found.grouped()
             x, traces = best.q.shift, best.solved.traces(self._terms)

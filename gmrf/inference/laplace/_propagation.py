@@ -28,6 +28,7 @@ class Matched(NamedTuple):
     skewness: Floats
     converged: bool
     growth: Floats | None  # of w, which would give the nodes of groups their variances
+    start: Floats  # the mean of x before the sweeps
 
     @property
     def site_sd(self) -> Floats:
@@ -38,6 +39,7 @@ class Matched(NamedTuple):
 def propagate(q: Approximation, variances: Floats, tolerance: float = TOLERANCE) -> Matched:
     """Match the moments, starting from any Gaussian and the variances of η under it."""
     predictors, share, last = q.joint.predictors, 1.0, np.inf
+    start = q.joint.mean + q.shift
     for sweeps_left in reversed(range(_MAX_SWEEPS)):
         tilted, sites, leverage = Tilted(q, variances), predictors.sites, q.w * variances
         inverse_sd = ratio(1.0, tilted.sd[sites.first])
@@ -62,4 +64,4 @@ def propagate(q: Approximation, variances: Floats, tolerance: float = TOLERANCE)
         groups = SiteGroups(tilted)
         value, rest = value + groups.log_ratio, groups.growth
         q = q.moved(force := groups.force(tilted), *q.solved.step(force))
-    return Matched(q, float(value), variances, tilted.skewness, change <= tolerance, rest)
+    return Matched(q, float(value), variances, tilted.skewness, change <= tolerance, rest, start)

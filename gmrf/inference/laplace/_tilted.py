@@ -1,9 +1,12 @@
 """The law of one site's η when its true likelihood takes the place of its quadratic in q."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
+from scipy.special import softmax
 
+from gmrf._base.checks import read_only
 from gmrf._base.types import Floats
 from gmrf.inference.laplace._joint import Approximation
 
@@ -53,14 +56,17 @@ def _rule(widest: float, sites: int, density: int) -> tuple[Floats, Floats]:
     """
     if sites > _BLOCK and widest < 0.7:  # Half as many nodes will do, if they are Gauss's.
         z, normal = np.polynomial.hermite_e.hermegauss(7)
-    else:
-        wanted = min(np.ceil(widest), _MAX_DENSITY, _MAX_ENTRIES // (2 * _REACH * max(sites, 1)))
-        density = max(int(wanted), density)
-        z = np.arange(-_REACH * density, _REACH * density + 1) / density
-        normal = np.exp(-z * z / 2)
-    normal /= normal.sum()
+        return z, normal / normal.sum()
+    wanted = min(np.ceil(widest), _MAX_DENSITY, _MAX_ENTRIES // (2 * _REACH * max(sites, 1)))
+    return _trapezoid(max(int(wanted), density))
+
+
+@cache
+def _trapezoid(density: int) -> tuple[Floats, Floats]:
+    z = np.arange(-_REACH * density, _REACH * density + 1) / density
+    normal = softmax(-z * z / 2)
     # A weak site changes the variance by less than the rule's own error, so remove that.
-    return z / np.sqrt(normal @ z**2), normal
+    return read_only(z / np.sqrt(normal @ z**2)), read_only(normal)
 
 
 def normalize(mass: Floats, normal: Floats) -> Floats:

@@ -5,7 +5,7 @@ has the skewness Σ γ_s ρ_bs³, and its variance grows by the share Σ γ_s γ
 over distinct sites (the expansion of Opper, Paquet and Winther 2013).
 """
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from gmrf._base.types import Floats
 from gmrf.inference.laplace._predictors import ratio
 from gmrf.inference.laplace._propagation import Matched
-from gmrf.linalg import entry_rows
+from gmrf.linalg import entry_rows, row_dots
 
 # Nodes and sites, up to which all correlations are computed: always, and if the variances grow by
 # a share that matters.
@@ -25,17 +25,17 @@ _MISSED = 0.15  # an error of the skewness that moves a 95% interval by 0.07 sd
 _POOLS, _MOST_COVARIANCES = 48, 1_000_000  # Each point of an integration keeps up to so many.
 _BLOCK = 4096  # rows
 
-Cumulants: TypeAlias = "AllPairs | SharedNodes | PooledSites"
+Cumulants: TypeAlias = "SitePools | SharedNodes"
 
 
 def cumulants_of(matched: Matched) -> tuple[Cumulants, float]:
     """Return the best way that the model's size allows, and by how much its skewness may err."""
     A = matched.q.joint.predictors.distinct_rows
     if max(A.shape) <= _SMALL:
-        return AllPairs(matched), 0.0
+        return _all_pairs(matched), 0.0
     rough, sd = SharedNodes(matched), matched.site_sd
     if max(A.shape) <= _MEDIUM and rough.largest_growth() >= _MATTERS:
-        return AllPairs(matched), 0.0
+        return _all_pairs(matched), 0.0
     probes = np.argsort(sd)[(_PROBES * (sd.size - 1)).astype(int)]
     B = A[probes]
     rho = ratio(ratio(A @ matched.q.solved.solve(B.toarray().T), sd[probes]), sd[:, None])
@@ -46,33 +46,64 @@ def cumulants_of(matched: Matched) -> tuple[Cumulants, float]:
 
     best = judged(rough)
     if best[1] > _MISSED and _POOLS * A.shape[1] <= _MOST_COVARIANCES:
-        best = min(best, judged(PooledSites(matched)), key=lambda pair: pair[1])
+        best = min(best, judged(_few_pools(matched)), key=lambda pair: pair[1])
     return best
 
 
-class AllPairs:
-    """The sums in full."""
+class SitePools(NamedTuple):
+    """The sums over pools of sites, each of which is taken to move with its head."""
 
-    def __init__(self, matched: Matched) -> None:
-        A, self.own = matched.q.joint.predictors.distinct_rows, matched.skewness
-        sd = matched.site_sd
-        self.covariances = ratio(matched.q.solved.solve(A.toarray().T), sd)  # of x and η / sd
-        pairs = ratio(A @ self.covariances, sd[:, None]) ** 2
-        np.fill_diagonal(pairs, 0)
-        weighted = self.covariances * self.own
-        self.added = weighted @ pairs @ weighted.T / 2  # to the covariance of x
-        self.nbytes = self.added.nbytes + self.covariances.nbytes
+    covariances: Floats  # of x and each head's η / sd
+    own: Floats  # each pool's γ
+    pairs: Floats  # γ_s γ_t ρ_st² / 2, summed over the distinct sites of each two pools
+
+    @property
+    def nbytes(self) -> int:
+        """How much memory this holds."""
+        return self.covariances.nbytes + self.pairs.nbytes
 
     def of(self, B: csr_array, sd: Floats) -> tuple[Floats, Floats]:
         """Return the skewness of each entry of B x, and the growth of its variance."""
-        third, added = np.empty((2, sd.size))
+        skewness, growth = np.empty((2, sd.size))
         for k in range(0, sd.size, _BLOCK):
             rows = B if sd.size <= _BLOCK else B[k : k + _BLOCK]
-            part, at = rows @ self.covariances, entry_rows(rows)
-            third[k : k + _BLOCK] = (part * part * part) @ self.own
-            terms = (rows @ self.added)[at, rows.indices] * rows.data
-            added[k : k + _BLOCK] = np.bincount(at, terms, rows.shape[0])
-        return ratio(third, sd**3), ratio(added, sd**2)
+            rho = (rows @ self.covariances) * ratio(1.0, sd[k : k + _BLOCK, None])
+            skewness[k : k + _BLOCK] = (rho * rho * rho) @ self.own
+            growth[k : k + _BLOCK] = row_dots(rho @ self.pairs, rho)
+        return skewness, growth
+
+
+def _pools(covariances: Floats, rho: Floats, own: Floats, squares: Floats) -> SitePools:
+    """Join the heads' correlations to each pool's sum of γ, and of γ²."""
+    return SitePools(covariances, own, (rho * rho * np.outer(own, own) - np.diag(squares)) / 2)
+
+
+def _all_pairs(matched: Matched) -> SitePools:
+    """Make each site a pool, which gives the sums in full."""
+    A, own = matched.q.joint.predictors.distinct_rows, matched.skewness
+    scale = ratio(1.0, matched.site_sd)
+    covariances = matched.q.solved.solve(A.toarray().T) * scale
+    return _pools(covariances, (A @ covariances) * scale[:, None], own, own * own)
+
+
+def _few_pools(matched: Matched) -> SitePools:
+    """For a smooth field, let each site join the one of a few heads that it is most like.
+
+    Those are chosen in turn, as the site that has the least in common with the earlier ones.
+    """
+    A, sd, own = matched.q.joint.predictors.distinct_rows, matched.site_sd, matched.skewness
+    nearest, pool = np.zeros(sd.size), np.zeros(sd.size, np.int64)
+    heads, columns = [], []
+    for k in range(_POOLS):
+        # Where sites are unskewed, what they have in common does not matter.
+        heads.append(head := ((1 - np.abs(nearest)) * np.abs(own) ** (1 / 3)).argmax())
+        columns.append(ratio(matched.q.solved.solve(A[[head]].toarray()[0]), sd[head]))
+        rho = ratio(A @ columns[-1], sd)
+        closer = np.abs(rho) > np.abs(nearest)
+        nearest[closer], pool[closer] = rho[closer], k
+    covariances = np.column_stack(columns)
+    sums = np.array([np.bincount(pool, (own * nearest) ** k, _POOLS) for k in (1, 2)], float)
+    return _pools(covariances, ratio(A[heads] @ covariances, sd[heads, None]), *sums)
 
 
 class SharedNodes:
@@ -116,37 +147,3 @@ class SharedNodes:
             site = self.predictors.site_of(B)
             sums = sums + (site >= 0) * self.rest[:, site]
         return sums[0], (sums[0] ** 2 - sums[1]) / 2
-
-
-class PooledSites:
-    """The sums for a smooth field: each site joins the one of a few that it is most like.
-
-    Those few are chosen in turn, as the site that has the least in common with the earlier ones.
-    """
-
-    def __init__(self, matched: Matched) -> None:
-        A, sd, own = matched.q.joint.predictors.distinct_rows, matched.site_sd, matched.skewness
-        nearest, pool = np.zeros(sd.size), np.zeros(sd.size, np.int64)
-        heads, columns = [], []
-        for k in range(_POOLS):
-            # Where sites are unskewed, what they have in common does not matter.
-            heads.append(head := ((1 - np.abs(nearest)) * np.abs(own) ** (1 / 3)).argmax())
-            columns.append(ratio(matched.q.solved.solve(A[[head]].toarray()[0]), sd[head]))
-            rho = ratio(A @ columns[-1], sd)
-            closer = np.abs(rho) > np.abs(nearest)
-            nearest[closer], pool[closer] = rho[closer], k
-        self.covariances = np.column_stack(columns)  # of x and the heads' η / sd
-        self.own = np.bincount(pool, own * nearest, _POOLS)
-        pairs = ratio(A[heads] @ self.covariances, sd[heads, None]) ** 2
-        alone = np.bincount(pool, (own * nearest) ** 2, _POOLS)
-        self.added = (pairs * np.outer(self.own, self.own) - np.diag(alone)) / 2
-        self.nbytes = self.covariances.nbytes
-
-    def of(self, B: csr_array, sd: Floats) -> tuple[Floats, Floats]:
-        """Return the skewness of each entry of B x, and the growth of its variance."""
-        skewness, growth = np.empty((2, sd.size))
-        for k in range(0, sd.size, _BLOCK):
-            rho = ratio(B[k : k + _BLOCK] @ self.covariances, sd[k : k + _BLOCK, None])
-            skewness[k : k + _BLOCK] = (rho * rho * rho) @ self.own
-            growth[k : k + _BLOCK] = (rho @ self.added * rho).sum(axis=1)
-        return skewness, growth

@@ -77,7 +77,8 @@ class _Point:
         q, v, converged = found.q, found.variances, True
         q = replace(q, joint=q.joint._replace(predictors=q.joint.predictors.by_row))
         if not found.exact:
-            q, _, v, _, converged, _ = propagate(q, v)
+            matched = propagate(q, v)
+            q, v, converged = matched.q, matched.variances, matched.converged
         self.data, self.tilted = q.joint.responses, Tilted(q, v, density=2)
         rest = np.maximum(1 - q.w * v, _ALONE)
         self.mean, self.sd = q.eta - q.g * v / rest, np.sqrt(v / rest)  # without the row

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gmrf._base.checks import scalar, type_name
+from gmrf._base.wording import counted
 from gmrf.effects._precision import Precision
 from gmrf.field import GMRF
 
@@ -32,7 +33,7 @@ class Effect:
         return self._precision.field(theta)
 
     def __repr__(self) -> str:
-        levels = f"{self.size:,} level{'s' * (self.size != 1)}"
+        levels = counted(self.size, "level")
         return f"<{type(self).__name__}: {levels}; {', '.join(self.parameters)}>"
 
 

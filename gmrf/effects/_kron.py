@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron, vstack
+from scipy.sparse import csr_array, eye_array, vstack
 
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Ints, Nodes
@@ -17,7 +17,7 @@ from gmrf.effects._slabs import product_ordering
 from gmrf.effects._terms import Term
 from gmrf.field import GMRF
 from gmrf.graph import packed
-from gmrf.linalg import in_order, nonzeros, pivot_columns, selection, unit_rows
+from gmrf.linalg import in_order, kronecker_product, nonzeros, pivot_columns, selection, unit_rows
 
 
 class Kron(Effect):
@@ -137,8 +137,7 @@ class KronPrecision(Precision):
 
     def _rows(self, A: Any, B: Any) -> csr_array:
         """Return A ⊗ B, with its columns in the order of the nodes."""
-        # Asked for another format, SciPy would store the zeros of a B that is half full.
-        M = csr_array(kron(A, B, format="coo"), dtype=np.float64)
+        M = kronecker_product(A, B)
         return M if self.size == self.nodes else in_order(M[:, self.order])
 
     def _paired_labels(self) -> Any:

@@ -13,6 +13,7 @@ from gmrf.effects._derivatives import NumericalFunction
 from gmrf.effects._determinant import LogDeterminant
 from gmrf.effects._terms import first_differences
 from gmrf.geometry import Mesh, Shape, finite_elements
+from gmrf.linalg import path_eigenvalues
 
 
 class MeshLaplacian:
@@ -63,7 +64,7 @@ class LatticeLaplacian:
     def determinant(self) -> NumericalFunction:
         """The function log det(I + s G), from the eigenvalues that each axis has in closed form."""
         axes = [
-            np.square(2 * np.sin(np.pi * np.arange(m) / (m if wraps else 2 * m)) / h)
+            path_eigenvalues(m, "cyclic" if wraps else "free") / h / h
             for m, h, wraps in zip(self.shape, self.steps, self.cyclic, strict=True)
         ]
         return _SumOverEigenvalues(reduce(np.add.outer, axes).ravel())

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from gmrf._base.batches import LOG_2PI
 from gmrf._base.lazy import lazy
 from gmrf.effects._build import model
 from gmrf.effects._precision import SD, Precision
@@ -105,4 +106,4 @@ class Structure(Precision):
     def _unit_log_det(self) -> float:
         # A constraint along a null vector leaves the density as it is.
         peak = self.unit.logpdf(np.zeros(self.nodes))
-        return float(2 * peak + self.rank * math.log(2 * math.pi))
+        return float(2 * peak + self.rank * LOG_2PI)

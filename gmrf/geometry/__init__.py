@@ -14,10 +14,8 @@ from gmrf.geometry._mesh import (
 )
 from gmrf.geometry._resolution import mesh_problem, refined_mesh
 from gmrf.geometry._rings import rings_of, signed_area
-from gmrf.geometry._sphere import EARTH_RADIUS
 
 __all__ = [
-    "EARTH_RADIUS",
     "Mesh",
     "Shape",
     "checked_points",

@@ -17,6 +17,7 @@ from gmrf._base.types import Floats, Ints
 from gmrf.geometry._outline import FINEST, CrossingError, Outline, points_in_circles, spread_out
 from gmrf.geometry._rings import enclosed
 from gmrf.geometry._triangles import HEADS, TAILS, cross, edge_keys, lengths_of, sides_of
+from gmrf.linalg import mask_of
 
 Sizes = Callable[[Floats], Floats]  # the longest edge that is allowed at each of some places
 
@@ -37,7 +38,7 @@ def refine(outline: Outline, seeds: Floats, sizes: Sizes) -> tuple[Floats, Ints]
         vertices = np.vstack([outline.vertices, inner])
         triangles = _triangulate(vertices, outline.segments)
         centers, radii = _circumcircles(vertices[_poor(vertices, triangles, outline, sizes)])
-        used = np.bincount(triangles.ravel(), minlength=len(vertices)) > 0
+        used = mask_of(triangles, len(vertices))
         if not len(centers):
             return vertices[used], (np.cumsum(used) - 1)[triangles]
         # No circle holds an earlier center, so inserting all at once is as inserting them in turn.
@@ -46,7 +47,7 @@ def refine(outline: Outline, seeds: Floats, sizes: Sizes) -> tuple[Floats, Ints]
         inner = np.vstack(
             [inner[used[len(outline.vertices) :]], np.delete(centers, encroaching, 0)]
         )
-        outline.split(np.isin(np.arange(len(outline.segments)), encroached))
+        outline.split(mask_of(encroached, len(outline.segments)))
 
 
 def _triangulate(vertices: Floats, segments: Ints) -> Ints:

@@ -13,6 +13,7 @@ from gmrf._base.checks import integer, node_name, one_of, positions, read_only, 
 from gmrf._base.errors import warn
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Ints, MatrixLike, Nodes, Pattern, pattern_of
+from gmrf._base.wording import counted
 from gmrf.graph._labels import Labels, first_number, label_array
 from gmrf.graph._lattice import WholeLattice, lattice_pattern
 from gmrf.graph._links import link_pattern
@@ -360,8 +361,7 @@ class Graph:
         return self._adopt, (self._lattice or self._pattern, self._labels)
 
     def __repr__(self) -> str:
-        n, m = self.n_nodes, self.n_edges
-        return f"<Graph: {n:,} node{'s' * (n != 1)}, {m:,} edge{'s' * (m != 1)}>"
+        return f"<Graph: {counted(self.n_nodes, 'node')}, {counted(self.n_edges, 'edge')}>"
 
 
 def _report_zeros(count: int, *, kept: bool) -> None:

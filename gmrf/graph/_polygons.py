@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmrf._base.checks import type_name
+from gmrf._base.deferred import pd
 from gmrf._base.errors import warn
 from gmrf._base.types import Ints
+from gmrf._base.wording import first_few
 from gmrf.graph._labels import Labels, label_array
 
-_LISTED = 20
+_LISTED = 20  # islands in a warning
 
 
 def require_shapely() -> ModuleType:
@@ -29,8 +31,6 @@ def require_shapely() -> ModuleType:
 
 def polygon_table(frame: Any) -> Any:
     """Return a pandas frame whose attribute `geometry` holds shapely's objects."""
-    import pandas as pd
-
     if isinstance(frame, pd.DataFrame) and hasattr(frame, "geometry"):
         return frame
     if isinstance(frame, Mapping) and "features" in frame:
@@ -46,8 +46,6 @@ def polygon_table(frame: Any) -> Any:
 
 def feature_table(features: Any) -> Any:
     """Return GeoJSON features' properties and shapes, indexed by their ids if all have one."""
-    import pandas as pd
-
     table = pd.DataFrame([feature.get("properties") or {} for feature in features])
     table["geometry"] = pd.Series([_shape(f.get("geometry")) for f in features], dtype=object)
     ids = [feature.get("id") for feature in features]
@@ -58,8 +56,6 @@ def feature_table(features: Any) -> Any:
 
 def ids_of(table: Any, id: Any) -> Labels:
     """Return the distinct ids in a column, or in the index."""
-    import pandas as pd
-
     if id is None or (np.isscalar(id) and id == table.index.name and id not in table.columns):
         ids, where = table.index, "the index"
     elif np.isscalar(id) and id in table.columns:
@@ -81,9 +77,8 @@ def shapes_of(table: Any, labels: Labels) -> NDArray[Any]:
     """Return the polygons, with None where a row has no shape."""
     shapely = require_shapely()
     shapes = np.fromiter(map(_shape, table.geometry), object, len(table))
-    if (
-        others := np.isin(shapely.get_dimensions(shapes), (0, 1)) & ~shapely.is_empty(shapes)
-    ).any():
+    others = np.isin(shapely.get_dimensions(shapes), (0, 1)) & ~shapely.is_empty(shapes)
+    if others.any():
         k = others.argmax()
         raise ValueError(
             f"area {labels[k]} is a {shapes[k].geom_type}, but neighbors are found between "
@@ -99,15 +94,13 @@ def report_islands(table: Any, labels: Labels, islands: Ints) -> None:
     """Warn of the areas without a neighbor, by their ids and by any names that the table has."""
     if not islands.size or len(labels) == 1:
         return
-    shown = islands[:_LISTED]
-    names = [str(label) for label in labels[shown].tolist()]
+    names = [str(label) for label in labels[islands].tolist()]
     for column in [name for name in table.columns if "name" in str(name).casefold()][:1]:
-        pairs = zip(names, map(str, table[column].iloc[shown]), strict=True)
+        pairs = zip(names, map(str, table[column].iloc[islands]), strict=True)
         names = [id if id == name else f"{id} ({name})" for id, name in pairs]
-    more = f" and {islands.size - _LISTED:,} more" * (islands.size > _LISTED)
     warn(
         f"{islands.size:,} of the {len(labels):,} areas touch no other, and so are islands that "
-        f"borrow nothing from neighbors: {', '.join(names)}{more}",
+        f"borrow nothing from neighbors: {first_few(names, most=_LISTED)}",
         UserWarning,
     )
 

@@ -17,7 +17,7 @@ from gmrf.linalg._csr import (
     transposed,
     with_data,
 )
-from gmrf.linalg._sparse import dense, entry_rows, nonzeros, row_lengths
+from gmrf.linalg._sparse import dense, entry_rows, mask_of, nonzeros, row_lengths
 
 _FILLED = 0.25  # the share of its entries from which a column is held dense
 _SCATTERED = 1 << 16  # entries, from which rows are sorted so that a column's lie near each other
@@ -30,7 +30,7 @@ class DenseColumns:
     def __init__(self, A: csr_array, is_dense: Bools) -> None:
         self.is_dense, self.slot = is_dense, is_dense.cumsum() - 1
         self.X, self.rest = dense(A[:, is_dense]), nonzeros(A, ~is_dense[A.indices])
-        touched = np.bincount(A.indices, minlength=A.shape[1]) > 0
+        touched = mask_of(A.indices, A.shape[1])
         # They link each of their own nodes to any that A touches.
         self.reach = compressed(np.array([is_dense, touched], float))
 

@@ -21,6 +21,7 @@ from gmrf.linalg._sparse import (
     dense,
     entry_rows,
     is_full,
+    mask_of,
     nonzeros,
     row_lengths,
     row_norms,
@@ -204,7 +205,7 @@ def complement(V: csr_array) -> csr_array:
         _, piece = np.unique(run[V.indices] * height + entry_rows(V), return_inverse=True)
         W = svd(csr_array((V.data, (piece, V.indices)), (piece.max() + 1, width)), -1)[2]
         return stacked([complement(W), complement(V @ W.T) @ W])
-    untouched = np.flatnonzero(np.bincount(V.indices, minlength=width) == 0)[:, None]
+    untouched = np.flatnonzero(~mask_of(V.indices, width))[:, None]
     pieces: list[tuple[Floats, Ints]] = [(np.ones(untouched.shape), untouched)]
     for _, columns, values in found:
         r, c = values.shape[1:]

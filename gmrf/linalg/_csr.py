@@ -66,6 +66,11 @@ def selection(nodes: Ints, n: int) -> csr_array:
     return csr(np.ones(nodes.size), nodes, np.arange(nodes.size + 1), n)
 
 
+def placed(M: csr_array, first: int, width: int) -> csr_array:
+    """Return the matrix of this width that holds M from column `first` on, and shares its data."""
+    return csr(M.data, M.indices + first if first else M.indices, M.indptr, width)
+
+
 def diagonal_matrix(values: Floats) -> csr_array:
     """Return diag(values), with any zeros stored."""
     return csr(values, np.arange(values.size), np.arange(values.size + 1), values.size)

@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.linalg.blas import dgemm
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, kron
 
-from gmrf._base.types import Floats, Ints
+from gmrf._base.types import Bools, Floats, Ints
 from gmrf.linalg._csr import with_data
 
 Matrix: TypeAlias = Any  # a csr_array or a 2-D ndarray
@@ -135,3 +135,17 @@ def subtract_product(X: Floats, A: Matrix, Y: Floats) -> None:
         dgemm(-1.0, Y.T, A if flipped else A.T, 1.0, X.T, trans_b=flipped, overwrite_c=True)
     else:
         X -= A @ Y
+
+
+def mask_of(positions: Any, n: int) -> Bools:
+    """Return n marks that are True at the positions."""
+    mask = np.zeros(n, bool)
+    mask[positions] = True
+    return mask
+
+
+def kronecker_product(A: Matrix, B: Matrix) -> csr_array:
+    """Return A ⊗ B. What overflows is infinite, for the caller to refuse."""
+    with np.errstate(over="ignore"):
+        # Asked for another format, SciPy would store the zeros of a B that is half full.
+        return csr_array(kron(A, B, format="coo"), dtype=np.float64)

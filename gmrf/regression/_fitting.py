@@ -8,6 +8,7 @@ from gmrf._base.checks import integer, one_of
 from gmrf._base.errors import warn
 from gmrf._base.random import generator
 from gmrf._base.types import Floats, Seed
+from gmrf._base.wording import counted
 from gmrf.inference import (
     ConvergenceWarning,
     Integration,
@@ -44,11 +45,11 @@ class Fitted(NamedTuple):
         """Return a line on the method."""
         if isinstance(self.result, Samples):
             chains, draws, _ = self.result.x.shape
-            return f"method mcmc: {chains} chain{'s' * (chains > 1)} of {draws:,} draws"
+            return f"method mcmc: {counted(chains, 'chain')} of {draws:,} draws"
         if self.method == "mode":
             return "method mode: the parameters are held at their mode"
         count, evidence = self.result.weights.size, self.result.log_evidence
-        points = f"method {self.method}: {count:,} point{'s' * (count > 1)}"
+        points = f"method {self.method}: {counted(count, 'point')}"
         return points if evidence is None else f"{points}; log evidence {evidence:,.2f}"
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from gmrf._base.deferred import pd
 from gmrf._base.types import Bools
+from gmrf._base.wording import first_few, plural
 
-_LISTED = 5
-_LONGEST = 80
+_LONGEST = 80  # characters of a label
 
 
 def quoted(value: Any) -> str:
@@ -21,8 +21,7 @@ def quoted(value: Any) -> str:
 
 def listing(values: Any) -> str:
     """Return the first few of a sequence of labels, and how many more there are."""
-    more = f" and {len(values) - _LISTED:,} more" if len(values) > _LISTED else ""
-    return ", ".join(map(quoted, values[:_LISTED])) + more
+    return first_few(values, quoted)
 
 
 def nearest(name: Any, known: Iterable[Any], what: str) -> str:
@@ -37,7 +36,7 @@ def nearest(name: Any, known: Iterable[Any], what: str) -> str:
 def rows_named(index: pd.Index, chosen: Bools) -> str:
     """Return a phrase such as "rows 3, 17"."""
     labels = index[chosen]
-    return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
+    return f"{plural('row', len(labels))} {listing(labels)}"
 
 
 def refuse_rows(index: pd.Index, bad: Bools, problem: str, way_out: str) -> None:

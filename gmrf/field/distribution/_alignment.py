@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from gmrf._base.deferred import pd
 from gmrf._base.errors import warn
 from gmrf._base.types import Ints
+from gmrf.linalg import mask_of
 
 
 class NodeLabels(NamedTuple):
@@ -29,7 +31,7 @@ class NodeLabels(NamedTuple):
             return values
         axis %= len(axes)
         if nodes.size < self.n and fill is None:
-            lacking = self.given[np.bincount(nodes, minlength=self.n).argmin()]
+            lacking = self.given[mask_of(nodes, self.n).argmin()]
             raise ValueError(f"{name} is indexed by the field's labels, but lacks node {lacking}")
         filled = {} if nodes.size == self.n else {"fill_value": fill}
         return values.set_axis(nodes, axis=axis).reindex(range(self.n), axis=axis, **filled)
@@ -43,8 +45,6 @@ class NodeLabels(NamedTuple):
 
         The index may hold only some of the labels. Where both readings are likely and differ, warn.
         """
-        import pandas as pd
-
         labels, n = self
         is_default = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
         if is_default and labels is None:
@@ -90,8 +90,6 @@ class NodeLabels(NamedTuple):
 
     def _matches(self, index: Any) -> Ints:
         """Return the node that each entry names, or -1."""
-        import pandas as pd
-
         return pd.Index(self.array, tupleize_cols=False).get_indexer(index.to_flat_index())
 
     @property

@@ -12,6 +12,7 @@ from gmrf._base.errors import warn
 from gmrf._base.lazy import lazy
 from gmrf._base.random import generator
 from gmrf._base.types import Floats, MatrixLike, Seed
+from gmrf._base.wording import counted
 from gmrf.factor import Factor
 from gmrf.field.distribution._conditionals import conditional_precision
 from gmrf.field.distribution._given import check_definite, checked_law, fixed_nodes, new_values
@@ -517,21 +518,17 @@ class GMRF:
     def __repr__(self) -> str:
         plane, flat = self._law.plane, self._law.flat.dimension
         rows = plane.n - plane.fixed.size - plane.dimension
-        facts = [_counted(plane.n, "node")]
+        facts = [counted(plane.n, "node")]
         if plane.fixed.size:
             facts.append(f"{plane.fixed.size:,} fixed")
         if rows:
-            facts.append(_counted(rows, "constraint"))
+            facts.append(counted(rows, "constraint"))
         if self._evidence is not None:
             facts.append("observed")
         if flat:
-            facts.append(f"improper with {_counted(flat, 'flat direction')}")
+            facts.append(f"improper with {counted(flat, 'flat direction')}")
         return f"<GMRF: {', '.join(facts)}>"
 
     def _scaled(self, tau: float) -> "GMRF":
         """Return the field with the same mean and tau times the precision, for the models."""
         return self._of(self._law.scaled(tau), self._mean, None, self._center)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

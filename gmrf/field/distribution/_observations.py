@@ -1,6 +1,5 @@
 """Turn y = A x + noise, as a caller gives it, into independent observations."""
 
-import math
 import sys
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
+from gmrf._base.batches import LOG_2PI
 from gmrf._base.checks import floats, vector
 from gmrf._base.errors import NotPositiveDefiniteError, warn
 from gmrf._base.types import Floats, MatrixLike
@@ -64,7 +64,7 @@ def observations(
     seen = ~np.isnan(values)
     if not seen.all():
         values, rows = values[seen], rows[seen]
-    log_constant = -0.5 * values.size * math.log(2 * math.pi)
+    log_constant = -0.5 * values.size * LOG_2PI
     noise: Any = noise_var
     if not issparse(noise):
         noise = floats(noise, "noise_var", allow_nan=True, copy=False)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, kron
+from scipy.sparse import csr_array
 
 from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
@@ -25,7 +25,14 @@ from gmrf.field.matrix_free import (
 from gmrf.field.solvers import DifferenceOperator, Iterative, PriorPrecision, SolverOptions
 from gmrf.field.subspaces import Constraints, NullSpace, Pins
 from gmrf.field.system import WeightedRows
-from gmrf.linalg import block_diagonal, complement, csr, selection, stacked
+from gmrf.linalg import (
+    block_diagonal,
+    complement,
+    kronecker_product,
+    placed,
+    selection,
+    stacked,
+)
 
 
 def direct_sum(fields: Sequence[GMRF], ordering: Any, backend: Any) -> GMRF:
@@ -50,8 +57,7 @@ def direct_sum(fields: Sequence[GMRF], ordering: Any, backend: Any) -> GMRF:
         data = WeightedRows(block_diagonal([part.A for part in rows]), w, soft, w.size)
     for law in laws:
         for D, weights in law.prior.squares:
-            wide = csr(D.data, D.indices + start, D.indptr, plane.n)
-            squares.append(DifferenceOperator(wide, weights))
+            squares.append(DifferenceOperator(placed(D, start, plane.n), weights))
         start += law.plane.n
     law = Law(
         PriorPrecision(block_diagonal([law.prior.Q for law in laws]), tuple(squares)),
@@ -103,17 +109,16 @@ def kronecker(
         check(lattice.n, 1)
         Q: Any = None
     else:
-        Q, options = (
-            build(),
-            options._replace(method="factor") if options.method == "auto" else options,
-        )
+        Q = build()
+        if options.method == "auto":
+            options = options._replace(method="factor")
     mean = np.outer(first._mean, second._mean).ravel()
     plane = _product_plane(a.plane, b.plane, mean)
     # What is flat is spanned by (flat in a) ⊗ anything and (not flat in a) ⊗ (flat in b).
-    N = _kron(a.null.N, _free_rows(b.plane))
+    N = kronecker_product(a.null.N, _free_rows(b.plane))
     if b.null.dimension:
         others = complement(stacked([a.null.N, selection(a.plane.fixed, a.plane.n)]))
-        N = stacked([N, _kron(others, b.null.N)])
+        N = stacked([N, kronecker_product(others, b.null.N)])
     held, pins_a, pins_b = np.zeros((a.plane.n, b.plane.n), bool), _pins(a), _pins(b)
     held[pins_a.nodes] = held[:, pins_b.nodes] = True
     rank_a, rank_b = (law.plane.free.sum() - law.null.dimension for law in (a, b))
@@ -124,10 +129,8 @@ def kronecker(
     prior.lattice = lattice
     x = GMRF._of(law := Law(prior, null, plane, options), mean)
     if _are_exact([a, b, law]):
-        law.recipe, x._separable = (
-            Recipe((first._law, second._law), is_product=True),
-            (first, second),
-        )
+        law.recipe = Recipe((first._law, second._law), is_product=True)
+        x._separable = first, second
     return x
 
 
@@ -136,7 +139,7 @@ def _product_matrix(
 ) -> csr_array:
     n = a.Q.shape[0] * b.Q.shape[0]
     check(n, a.Q.nnz * b.Q.nnz / n)
-    return _kron(a.Q, b.Q)
+    return kronecker_product(a.Q, b.Q)
 
 
 def _is_lattice(law: Law) -> bool:
@@ -172,7 +175,7 @@ def _all_summed(law: Law) -> Law:
 def _product_plane(a: Constraints, b: Constraints, mean: Floats) -> Constraints:
     """Each part's rows and fixed nodes hold in every slice, at the values that `mean` has."""
     fixed = np.flatnonzero(~np.outer(a.free, b.free))
-    A = stacked([_kron(a.A, _free_rows(b)), _kron(_free_rows(a), b.A)])
+    A = stacked([kronecker_product(a.A, _free_rows(b)), kronecker_product(_free_rows(a), b.A)])
     sd = np.kron(a.units * np.ones(a.n), b.units * np.ones(b.n))
     return Constraints(fixed, mean[fixed], A, A @ mean, sd)
 
@@ -198,9 +201,3 @@ def _options(
         (backend,) = named
     labels = None if all(part.are_positions for part in parts) else CombinedLabels(combine, parts)
     return SolverOptions.of(ordering, backend, labels, was_intrinsic, is_lattice)
-
-
-def _kron(A: csr_array, B: csr_array) -> csr_array:
-    with np.errstate(over="ignore"):
-        # Asked for another format, SciPy would store the zeros of a B that is half full.
-        return csr_array(kron(A, B, format="coo"), dtype=np.float64)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gmrf._base.checks import floats
 from gmrf._base.types import Floats
+from gmrf._base.wording import table_lines
 
 if TYPE_CHECKING:
     import pandas
@@ -78,11 +79,7 @@ class Summary:
         rows = np.arange(n) if n <= 2 * _SHOWN else np.r_[:_SHOWN, n - _SHOWN : n]
         cells = [["node", *map(str, self.labels[rows])]]
         cells += [[name, *(f"{x:.6g}" for x in v[rows])] for name, v in self.columns.items()]
-        widths = [max(map(len, column)) for column in cells]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in zip(*cells, strict=True)
-        ]
+        lines = table_lines(list(zip(*cells, strict=True)))
         if rows.size < n:
             lines.insert(1 + _SHOWN, f"... {n - rows.size:,} more")
         return "\n".join(lines)

@@ -18,6 +18,7 @@ from gmrf.linalg import (
     SparseBasis,
     SparseSum,
     cut_loose,
+    mask_of,
     nonzeros,
     product,
     scaled_rows,
@@ -61,7 +62,7 @@ class DirectSolver:
         like: Reusable | None,
     ) -> None:
         self.basis, self.pins, self.options, n, T = basis, pins, options, basis.n, basis.T
-        self.held = np.bincount(basis.held, minlength=n) > 0
+        self.held = mask_of(basis.held, n)
         if T is None and 2 * (basis.held.size - pins) > n:  # The rest is worth its own analysis.
             T = nonzeros(selection(np.arange(n), n), ~self.held)
         if T is not None:

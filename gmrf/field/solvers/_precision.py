@@ -12,6 +12,7 @@ from gmrf.linalg import (
     SparseSum,
     diagonal_matrix,
     entry_rows,
+    mask_of,
     matvec,
     nonzeros,
     scaled_rows,
@@ -108,9 +109,7 @@ class PriorPrecision:
         """Return a D with D'D = Q at the marked nodes: those of the squares, and lone ones."""
         Q, n = self._rest, self.Q.shape[0]
         diagonal = Q.diagonal()
-        known = (np.bincount(Q.indices[entry_rows(Q) != Q.indices], minlength=n) == 0) & (
-            diagonal >= 0
-        )
+        known = ~mask_of(Q.indices[entry_rows(Q) != Q.indices], n) & (diagonal >= 0)
         lone = diagonal_matrix(np.sqrt(diagonal * known))
         terms = [scaled_rows(D, np.sqrt(weights)) for D, weights in self.squares]
         return nonzeros(stacked([*terms, lone])), known

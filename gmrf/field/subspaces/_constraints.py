@@ -9,12 +9,14 @@ from scipy.sparse import csr_array
 from gmrf._base.checks import node_name
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
+from gmrf._base.wording import first_few, plural
 from gmrf.linalg import (
     FEW,
     compact,
     entry_rows,
     in_order,
     log_gram,
+    mask_of,
     no_rows,
     nonzeros,
     row_lengths,
@@ -29,7 +31,7 @@ from gmrf.linalg import (
 DEPENDENT = 1e-11  # A unit row this close to the span of others counts as within it.
 OWN_TERMS = 1e-9  # An equation holds if it misses by this share of its own terms,
 ROUNDING = 1e-13  # or by this share of the numbers that it was computed from, which is rounding.
-_NAMED = 6
+_NAMED = 6  # rows or nodes in a message
 
 
 class RowScaling(NamedTuple):
@@ -76,7 +78,7 @@ class Constraints:
     @lazy
     def free(self) -> Bools:
         """True at the nodes that are not fixed."""
-        return np.bincount(self.fixed, minlength=self.n) == 0
+        return ~mask_of(self.fixed, self.n)
 
     @lazy
     def units(self) -> Any:
@@ -255,10 +257,9 @@ def _wide_rows(M: csr_array) -> Bools:
     owner = np.full(n, k)  # of each node: the shortest row that touches it
     np.minimum.at(owner, M.indices, rank[row])
     first = owner[M.indices[M.indptr[row]]]
-    return np.bincount(row[owner[M.indices] != first], minlength=k) > 0
+    return mask_of(row[owner[M.indices] != first], k)
 
 
 def _listed(noun: str, items: Ints, labels: NDArray[Any] | None = None) -> str:
-    names = [str(i if labels is None else labels[i]) for i in items[:_NAMED]]
-    more = f" and {items.size - _NAMED:,} more" if items.size > _NAMED else ""
-    return f"{noun}{'s' * (items.size > 1)} {', '.join(names)}{more}"
+    names = first_few(items, lambda i: str(i if labels is None else labels[i]), _NAMED)
+    return f"{plural(noun, items.size)} {names}"

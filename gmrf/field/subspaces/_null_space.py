@@ -19,6 +19,7 @@ from gmrf.linalg import (
     complement,
     compressed,
     in_order,
+    mask_of,
     no_rows,
     nonzeros,
     pivot_columns,
@@ -148,7 +149,7 @@ class NullSpace:
 
     def _effect(self, G: csr_array) -> csr_array:
         """Return what each direction does to G x, whatever the scale of the rows of G."""
-        reached = np.bincount(self.N.indices, minlength=G.shape[1]) > 0
+        reached = mask_of(self.N.indices, G.shape[1])
         return self._coordinates(unit_rows(with_data(G, G.data * reached[G.indices]))[0])
 
     def _coordinates(self, G: csr_array) -> csr_array:
@@ -166,7 +167,7 @@ class NullSpace:
         if not (self.dimension and G.nnz):
             return self
         picks_nodes = row_lengths(G).max() == 1
-        if picks_nodes and np.bincount(G.indices, minlength=self.n)[self.N.indices].all():
+        if picks_nodes and mask_of(G.indices, self.n)[self.N.indices].all():
             return self._part(no_rows(self.n))
         return self._within(null_rows(self._effect(G), self.tolerance))
 
@@ -175,7 +176,7 @@ class NullSpace:
         if not (self.dimension and np.isin(self.N.indices, nodes).any()):
             return self
         N = self.unseen_by(selection(nodes, self.n)).N
-        return self._part(nonzeros(N, np.bincount(nodes, minlength=self.n)[N.indices] == 0))
+        return self._part(nonzeros(N, ~mask_of(nodes, self.n)[N.indices]))
 
     def step(self, G: csr_array, *, soft: bool) -> tuple[Step, "NullSpace"]:
         """Split rows G, of length 1 if they are hard, and return the directions that stay flat."""
@@ -217,7 +218,7 @@ def null_space_columns(null_space: MatrixLike, n: int) -> csr_array:
             f"null_space must have {n} rows, with a direction in each column, "
             f"not shape {given.shape}"
         )
-    empty = np.bincount(N.indices[N.data != 0], minlength=N.shape[1]) == 0
+    empty = ~mask_of(N.indices[N.data != 0], N.shape[1])
     if empty.any():
         raise ValueError(f"column {empty.argmax()} of null_space is zero")
     return N

@@ -20,6 +20,7 @@ from gmrf.linalg import (
     dense,
     diagonal_matrix,
     in_order,
+    mask_of,
     no_rows,
     nonzeros,
     product,
@@ -74,7 +75,7 @@ def coefficient_basis(
         ]
     )
     lengths, others = np.linalg.norm(block, axis=0), flat().N
-    others = nonzeros(others, np.bincount(columns, minlength=n)[others.indices] == 0)
+    others = nonzeros(others, ~mask_of(columns, n)[others.indices])
     others = others[row_norms(others) > _HARMLESS] if others.data.size else no_rows(n)
     taken = np.zeros((others.shape[0], q))
     if taken.size:
@@ -92,7 +93,7 @@ def coefficient_basis(
     AT = with_data(A, A.data * scale[A.indices]) + compressed(block[:m] / root) @ into
     for_prior, proper = None, columns[prior[order] > 0]
     if proper.size:
-        has_prior = np.bincount(proper, minlength=n).astype(float)
+        has_prior = mask_of(proper, n).astype(float)
         identity = diagonal_matrix(1 - has_prior)
         for_prior = nonzeros(in_order(identity + scaled_rows(within, has_prior)))
     log_det = -float(np.log(size[is_odd]).sum() + np.log(R.diagonal()).sum())

@@ -32,6 +32,7 @@ from gmrf.linalg import (
     compact,
     dense,
     linked,
+    mask_of,
     nonzeros,
     product,
     row_lengths,
@@ -119,7 +120,7 @@ class Reduction:
         strength = self.Q.diagonal() if self.null.dimension else np.empty(0)
         if strength.size and self.plane.A.nnz and self.A.nnz:
             # Nodes under a constraint, such as BYM2's u, hold the others at any parameters.
-            strength *= np.where(np.bincount(self.plane.A.indices, minlength=self.plane.n), 1, 1e-4)
+            strength *= np.where(mask_of(self.plane.A.indices, self.plane.n), 1, 1e-4)
         return self.null.pins(strength)
 
     def basis(self) -> SparseBasis:

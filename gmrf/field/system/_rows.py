@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats, Ints
-from gmrf.linalg import no_rows, nonzeros, row_lengths, same_matrix, stacked
+from gmrf.linalg import mask_of, no_rows, nonzeros, row_lengths, same_matrix, stacked
 
 
 class WeightedRows(NamedTuple):
@@ -54,7 +54,7 @@ class WeightedRows(NamedTuple):
         """A with the soft rows empty."""
         if not self.soft.size:
             return self.A
-        is_sparse = np.bincount(self.soft, minlength=self.w.size) == 0
+        is_sparse = ~mask_of(self.soft, self.w.size)
         return nonzeros(self.A, is_sparse.repeat(row_lengths(self.A)))
 
     @property

@@ -22,6 +22,7 @@ from gmrf.linalg import (
     compact,
     entry_rows,
     in_order,
+    mask_of,
     no_rows,
     nonzeros,
     product,
@@ -98,8 +99,7 @@ class LatentSystem:
         system, lone, A = cls.__new__(cls), np.empty(0, np.int64), data.A
         if not data.is_soft and (A.nnz > A.shape[0] or (A.data != 1).any()):
             links = Q.indices[(Q.indices != entry_rows(Q)) & (Q.data != 0)]
-            is_lone = np.bincount(links, minlength=plane.n) == 0
-            lone = np.flatnonzero(is_lone & plane.free)
+            lone = np.flatnonzero(~mask_of(links, plane.n) & plane.free)
         system._prepare(Q, data, plane, null, lone, options)
         return system
 

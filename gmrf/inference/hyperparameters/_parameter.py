@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit
 
+from gmrf._base.lazy import lazy
 from gmrf._base.types import Floats
 from gmrf.inference.hyperparameters._priors import Prior
 
@@ -30,7 +30,7 @@ class Hyperparameter:
                 f"the prior of {self.name} needs a logpdf method, as Gamma and PCPrecision have"
             )
 
-    @cached_property
+    @lazy
     def finite_ends(self) -> int:
         """How many of the bounds are finite."""
         return math.isfinite(self.low) + math.isfinite(self.high)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gmrf._base.checks import vector
 from gmrf._base.types import Bools, Floats
+from gmrf._base.wording import first_few, plural
 
 # By one parameter of the family, at fixed η: the derivatives of the kernel, of g and of w.
 Sensitivity: TypeAlias = tuple[Floats, Floats, Floats]
@@ -52,11 +53,9 @@ class Family(ABC):
 
     def where(self, rows: Any) -> str:
         """Return what a message calls some rows, the first few by name."""
-        names = ", ".join(str(i if self.labels is None else self.labels[i]) for i in rows[:5])
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        if self.labels is None:
-            return f"at index {names}{more}"
-        return f"in row{'s' * (len(rows) > 1)} {names}{more}"
+        if (labels := self.labels) is None:
+            return f"at index {first_few(rows)}"
+        return f"in {plural('row', len(rows))} {first_few(rows, lambda i: str(labels[i]))}"
 
     def prepare(self) -> None:  # noqa: B027
         """Check the responses, and compute what depends on them alone."""

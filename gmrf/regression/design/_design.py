@@ -12,11 +12,12 @@ from gmrf._base.batches import consecutive
 from gmrf._base.deferred import pd
 from gmrf._base.types import Floats
 from gmrf.effects import Effect, precision_of
+from gmrf.linalg import placed
 from gmrf.regression._wording import quoted, refuse_rows
 from gmrf.regression.design._categories import source_of
 from gmrf.regression.design._fixed import FixedEffects
 from gmrf.regression.design._random import OPTIONS, Domains, RandomFactor, RandomTerm, term_name
-from gmrf.regression.design._rows import side_by_side, widened
+from gmrf.regression.design._rows import side_by_side
 from gmrf.regression.design._term_rows import TermRows
 from gmrf.regression.formula import (
     FUNCTIONS,
@@ -115,7 +116,7 @@ class Predictor(NamedTuple):
     def matrix(self, theta: Floats | None = None) -> csr_array:
         """Return B."""
         pairs = zip(self.blocks(theta), self.design.nodes, strict=False)
-        blocks = [widened(block, nodes.stop - nodes.start) for block, nodes in pairs]
+        blocks = [placed(block, 0, nodes.stop - nodes.start) for block, nodes in pairs]
         return side_by_side([*blocks, self.X], self.X.shape[0])
 
     def variance(self, theta: Floats) -> Floats:

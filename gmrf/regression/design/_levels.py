@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, eye_array
 
 from gmrf._base.deferred import pd
 from gmrf._base.types import Floats
+from gmrf._base.wording import counted
 from gmrf.effects import IID, Effect
 from gmrf.graph import Graph
 from gmrf.regression._wording import listing, refuse_rows
@@ -54,7 +55,7 @@ class Levels(ABC):
 
     def describe(self) -> str:
         """Return a phrase such as "12 levels"."""
-        return f"{len(self.index):,} level{'s' * (len(self.index) != 1)}"
+        return counted(len(self.index), "level")
 
 
 class GroupLevels(Levels):

@@ -33,13 +33,6 @@ def row_products(A: csr_array, B: csr_array) -> csr_array:
     )
 
 
-def widened(A: csr_array, width: int) -> csr_array:
-    """Return A with empty columns after its own."""
-    if A.shape[1] == width:
-        return A
-    return csr_array((A.data, A.indices, A.indptr), (A.shape[0], width))
-
-
 def side_by_side(blocks: list[csr_array], rows: int) -> csr_array:
     """Return the blocks in a row. SciPy's `hstack` takes ten times as long on small ones."""
     counts = [np.diff(block.indptr) for block in blocks]

@@ -17,8 +17,9 @@ from gmrf._base.memory import require_memory
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import Effect
 from gmrf.field import GMRF
+from gmrf.linalg import placed
 from gmrf.regression.design._levels import Placement
-from gmrf.regression.design._rows import one_column, row_products, widened
+from gmrf.regression.design._rows import one_column, row_products
 
 
 class TermRows(NamedTuple):
@@ -106,7 +107,7 @@ class EffectRows(NamedTuple):
     def prior_variance(self, rows: Ints) -> Floats:
         """Return the diagonal of B Σ B' in some rows."""
         field = self.prior()
-        return field.linear_variances(widened(self.matrix()[rows], field.mean.size))
+        return field.linear_variances(placed(self.matrix()[rows], 0, field.mean.size))
 
     def prior(self) -> GMRF:
         """Return the field as a product holds it: orthogonal to its whole null space."""

@@ -22,6 +22,7 @@ from gmrf.linalg import (
     cut_loose,
     dense,
     diagonal_matrix,
+    mask_of,
     row_lengths,
     scaled_rows,
     with_data,
@@ -60,7 +61,7 @@ class PosteriorPrecision:
     ) -> None:
         self.prior, self.plane, self.data, self.labels = prior, plane, data, labels
         self.n, lengths = plane.n, row_lengths(data.A).astype(float)
-        is_long = np.bincount(data.soft, minlength=lengths.size) > 0
+        is_long = mask_of(data.soft, lengths.size)
         if lengths @ lengths > 100 * self.n + 1e6:  # Their pairs would outgrow any Q.
             is_long |= lengths > FEW
         self.short = OperatorRows(data.A[~is_long], data.w[~is_long])

@@ -27,6 +27,7 @@ from gmrf.linalg import (
     entry_rows,
     in_order,
     linked,
+    mask_of,
     row_dots,
     scaled_rows,
     selection,
@@ -67,7 +68,7 @@ def estimate_variances(solver: IterativeSolver, draws: int | None, seed: int) ->
     part = _components(H, apart)
     L, R, exact = _exact_terms(solver, apart, part)
     small, of_small = _small_components(H, part)
-    usable = H.plane.free & (np.bincount(apart, minlength=H.n) == 0)
+    usable = H.plane.free & ~mask_of(apart, H.n)
     blocks = OverlappingBlocks(H.rows, usable & (L is not None))
     columns = np.empty((H.n, 0)) if L is None or R is None else np.hstack([H.M @ L, R])
     squares, count = np.zeros(H.n), 0

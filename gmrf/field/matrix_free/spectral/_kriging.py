@@ -26,6 +26,7 @@ from gmrf.linalg import (
     batches,
     dense,
     in_order,
+    mask_of,
     row_dots,
     row_norms,
     scaled_rows,
@@ -107,7 +108,7 @@ class SpectralSolution(Solution):
         b, target = np.zeros(n) if b is None else b, np.zeros(self.k)
         if g.size:
             target[self.k - self.kriged.size :] = (g / self.data.w)[self.kriged]
-            b = b + np.where(np.bincount(self.kriged, minlength=g.size), 0, g) @ A
+            b = b + np.where(mask_of(self.kriged, g.size), 0, g) @ A
         if not self.k:
             x = self.lattice.solve(b[None])[0]
             return x, A @ x

@@ -1,15 +1,12 @@
 """Qa ⊗ Qb, applied part by part. A part that is no lattice, such as a series, uses its factor."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.field.matrix_free.spectral._precision import Diagonalized
-from gmrf.linalg import FEW, batches, row_dots, row_lengths, selection
-
-Map = Callable[[Floats], Floats]
+from gmrf.linalg import FEW, LinearMap, batches, row_dots, row_lengths, selection
 
 
 class Product:
@@ -24,7 +21,7 @@ class Product:
         """The greater of the parts'."""
         return max(self.first.reach, self.second.reach)
 
-    def _both(self, first: Map, second: Map, X: Floats) -> Floats:
+    def _both(self, first: LinearMap, second: LinearMap, X: Floats) -> Floats:
         a, b = self.first.n, self.second.n
         X = second(X.reshape(-1, b)).reshape(-1, a, b)
         X = first(X.mT.reshape(-1, a)).reshape(-1, b, a)

@@ -14,7 +14,7 @@ from gmrf._base.jit import loop
 from gmrf._base.types import Floats, Ints, MatrixLike
 from gmrf.covariance._dense import EPS, FEW_DIGITS, square, symmetric, upper_root
 
-_BLOCK = 64
+_BLOCK = 64  # indices that are swept together, by matrix products
 
 
 @overload

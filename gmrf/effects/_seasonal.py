@@ -39,7 +39,7 @@ def season(n: int, period: int) -> Structure:
     if n < period:
         raise ValueError(f"n must cover at least one period of {period}, not {n}")
     require_room(n, 2 * period)
-    return _season((n, period))
+    return _season((n, period))  # Its band has about as many entries as a lattice of that shape.
 
 
 @per_small_lattice

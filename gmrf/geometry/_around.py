@@ -78,9 +78,8 @@ class _Frame:
         self._axes = np.array(
             [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
         )
-        if (
-            np.mean((rays @ self._axes[1] / self.radius) ** 3) < -FINEST
-        ):  # so for a mirror image too
+        # The second axis points where the points are skewed, so a mirror image has the same frame.
+        if np.mean((rays @ self._axes[1] / self.radius) ** 3) < -FINEST:
             self._axes[1] *= -1
 
     def enter(self, places: Floats) -> Floats:

@@ -11,7 +11,7 @@ from gmrf.geometry._triangles import cross, lengths_of
 
 FINEST = 2.0**-20  # Qhull works with squares, so it cannot tell vertices apart that are far closer.
 _SNAP = 16 * FINEST  # Corners this near are one, which leaves room to refine between any others.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of a radius: a vertex on the circle counts as within it
 _MOST_SPLITS = 20_000  # Only segments that run side by side, a hair apart, need more.
 
 
@@ -92,9 +92,8 @@ class Outline:
         both = np.flatnonzero(np.maximum(tails, heads) < len(self.vertices))
         a, b = tails[both], heads[both]
         for apex in self._vertex_parents[a].T:
-            shared = np.isin(apex, self._sharp) & np.equal(self._vertex_parents[b].T, apex).any(
-                axis=0
-            )
+            is_common = (apex == self._vertex_parents[b].T).any(axis=0)
+            shared = is_common & np.isin(apex, self._sharp)
             reach = lengths_of(self.vertices[[a, b]] - self.vertices[apex])
             spans[both] |= shared & np.isclose(reach[0], reach[1], rtol=1e-3, atol=0)
         return spans

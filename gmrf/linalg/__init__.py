@@ -1,6 +1,6 @@
 """Sparse helpers, and ranks with their tolerances."""
 
-from gmrf.linalg._assembly import SparseSum, cut_loose
+from gmrf.linalg._assembly import SparseSum, with_identity_at
 from gmrf.linalg._basis import SparseBasis
 from gmrf.linalg._blocks import (
     Groups,
@@ -76,7 +76,6 @@ __all__ = [
     "compressed",
     "conjugate_gradients",
     "csr",
-    "cut_loose",
     "dense",
     "diagonal_matrix",
     "entry_rows",
@@ -112,4 +111,5 @@ __all__ = [
     "unit_rows",
     "whiten",
     "with_data",
+    "with_identity_at",
 ]

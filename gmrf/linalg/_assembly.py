@@ -105,7 +105,7 @@ class SparseSum:
         return values
 
 
-def cut_loose(K: Pattern, values: Floats, held: Bools) -> Floats:
+def with_identity_at(K: Pattern, values: Floats, held: Bools) -> Floats:
     """Return the values of K with the identity's rows and columns at the held nodes."""
     values = values.copy()
     _clear(K, held, values)

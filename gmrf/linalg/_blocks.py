@@ -30,7 +30,7 @@ from gmrf.linalg._sparse import (
 
 _NOISE = 1e-16  # Entries of a unit vector below this are rounding, and would only link blocks.
 _NARROW = 32  # the columns up to which a complement is formed densely
-_LONG = 1000
+_LONG = 1000  # columns, from which rows go through M M'
 
 
 class Stack(NamedTuple):

@@ -102,9 +102,8 @@ class LatticeBasis:
     def _transform(self, x: np.ndarray, back: bool, overwrite: bool = False) -> np.ndarray:
         for done, (axis, ends) in enumerate(self._axes(x)):
             n = x.shape[axis]
-            is_slow = ends == "cyclic" or fft.next_fast_len(n + (ends == "zero")) > n + (
-                ends == "zero"
-            )
+            length = n + (ends == "zero")  # of the Fourier transform behind it
+            is_slow = ends == "cyclic" or fft.next_fast_len(length) > length
             if is_slow and n <= _DENSE and x.size >= 4 * n * n:
                 U = _along(np.eye(n, dtype=x.dtype), 0, ends, back, True)
                 lines = x.reshape(-1, n, math.prod(x.shape[axis + 1 :]))

@@ -68,10 +68,10 @@ def _relax(xy: Floats, distances: Floats) -> Floats:
     inverse = 1 / np.where(distances > 0, distances, np.inf)
     weights = inverse**2
     smoother = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / n)
-    z = xy @ [1, 1j] + np.random.default_rng(0).normal(0, 0.01, (n, 2)) @ [1, 1j]  # parts twins
+    z = xy @ [1, 1j] + np.random.default_rng(0).normal(0, 0.01, (n, 2)) @ [1, 1j]  # breaks ties
     for _ in range(60):
-        pull = inverse / np.maximum(np.abs(z[:, None] - z), 1e-9)
-        np.fill_diagonal(pull, 0)
-        z = smoother @ (pull.sum(axis=1) * z - pull @ z)
+        ratios = inverse / np.maximum(np.abs(z[:, None] - z), 1e-9)
+        np.fill_diagonal(ratios, 0)
+        z = smoother @ (ratios.sum(axis=1) * z - ratios @ z)
     z *= np.exp(-0.5j * np.angle(np.sum(z * z)))  # turns the longest axis to the horizontal
     return np.column_stack([z.real, z.imag])

@@ -49,10 +49,8 @@ def hyperparameters(post: "Posterior", *, ax: Any = None) -> NDArray[Any]:
         mass = np.cumsum(heights * np.gradient(values))
         low, high = np.interp([0.001, 0.998], mass / mass[-1], values)
         # Show the prior some way beyond the posterior, and from 0 if that is near.
-        start = low - 0.3 * (high - low)
-        wider = np.linspace(max(start, 0) if low > 0 else start, high + 0.3 * (high - low), 202)[
-            1:-1
-        ]
+        start, stop = low - 0.3 * (high - low), high + 0.3 * (high - low)
+        wider = np.linspace(max(start, 0) if low > 0 else start, stop, 202)[1:-1]
         prior = np.exp([float(priors[name].logpdf(value)) for value in wider])
         one.fill_between(values, heights, color=BLUE, alpha=0.2, linewidth=0)
         one.plot(values, heights, color=BLUE, label="posterior")

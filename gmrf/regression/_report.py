@@ -77,13 +77,14 @@ class Report(NamedTuple):
         return "".join(parts + [f"<p><b>Warning:</b> {escape(note)}</p>" for note in self.notes])
 
     def _shown(self) -> list[tuple[pd.DataFrame, str]]:
+        """Return the first rows of each table that has any, and a line on the rest."""
         return [
             (
                 _rounded(table.head(_MOST_ROWS)).rename_axis(columns=title),
-                f"and {more:,} more" * (more > 0),
+                f"and {len(table) - _MOST_ROWS:,} more" * (len(table) > _MOST_ROWS),
             )
             for title, table in self.tables.items()
-            if (more := len(table) - _MOST_ROWS) > -_MOST_ROWS
+            if len(table)
         ]
 
 

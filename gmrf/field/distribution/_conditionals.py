@@ -45,12 +45,11 @@ def conditional_precision(beta: MatrixLike, kappa: ArrayLike, labels: Any) -> tu
     if wrong.any():
         r, c = gap.row[wrong.argmax()], gap.col[wrong.argmax()]
         i, j = (k // p if names is None else names[k] for k in (r, c))
+        entry = f", in entry ({r % p}, {c % p})" if p > 1 else ""
         raise ValueError(
             f"the conditionals of the pair ({i}, {j}) break the symmetry condition: "
             f"kappa[{i}] beta[{i}, {j}] is {0 - Q[r, c]:.12g}, but "
-            f"{'the transpose of ' * (p > 1)}kappa[{j}] beta[{j}, {i}] is {0 - Q[c, r]:.12g}"
-            + f", in entry ({r % p}, {c % p})"
-            * (p > 1)
+            f"{'the transpose of ' * (p > 1)}kappa[{j}] beta[{j}, {i}] is {0 - Q[c, r]:.12g}{entry}"
         )
     return csr_array(0.5 * (Q + Q.T)), p
 
@@ -70,9 +69,9 @@ def _check_blocks(kappa: Floats, tolerance: float, labels: NDArray[Any] | None) 
     diagonal = np.diagonal(kappa, axis1=1, axis2=2)
     root = np.sqrt(np.where(diagonal > 0, diagonal, 1))[:, None]
     unit = kappa / root / root.mT
-    crooked = (np.abs(unit - unit.mT) > tolerance).any(axis=(1, 2))
-    if crooked.any():
-        at = node_name(int(crooked.argmax()), labels)
+    is_asymmetric = (np.abs(unit - unit.mT) > tolerance).any(axis=(1, 2))
+    if is_asymmetric.any():
+        at = node_name(int(is_asymmetric.argmax()), labels)
         raise ValueError(f"kappa must be symmetric, but is not at {at}")
     wrong = np.linalg.eigvalsh(unit)[:, 0] <= 0
     if wrong.any():

@@ -34,7 +34,7 @@ from gmrf.linalg import entry_rows, nonzeros, selection, transposed, with_data
 _CACHED = 1 << 17  # numbers that `logpdf` works on at a time
 
 
-class Evidence(NamedTuple):
+class PendingEvidence(NamedTuple):
     """A log evidence that may still lack the constant of a prior which nothing has factorized."""
 
     value: float | None  # None without a determinant
@@ -84,7 +84,7 @@ class GMRF:
     _mean: Floats
     _center: Floats  # the mean before the latest constraints and fixed nodes
     _issued: frozenset[Doubt] = frozenset()
-    _evidence: Evidence | None = None
+    _evidence: PendingEvidence | None = None
     _separable: tuple["GMRF", "GMRF"] | None = None  # the parts of a Kronecker product
 
     def __init__(
@@ -104,7 +104,11 @@ class GMRF:
 
     @classmethod
     def _of(
-        cls, law: Law, mean: Floats, evidence: Evidence | None = None, center: Floats | None = None
+        cls,
+        law: Law,
+        mean: Floats,
+        evidence: PendingEvidence | None = None,
+        center: Floats | None = None,
     ) -> "GMRF":
         x = object.__new__(cls)
         x._law, x._mean, x._evidence = law, mean, evidence
@@ -248,7 +252,7 @@ class GMRF:
         """
         evidence = self._evidence
         if evidence is not None and evidence.value is not None and evidence.prior is not None:
-            self._evidence = evidence = Evidence(
+            self._evidence = evidence = PendingEvidence(
                 evidence.value + self._log_constant(evidence.prior)
             )
         return None if evidence is None else evidence.value
@@ -460,9 +464,9 @@ class GMRF:
         """
         prior, n = self._law, self._mean.size
         if is_operator(A):
-            rows, pull = operator_observations(y, A, noise_var, self._mean, prior.options)
+            rows, gradient = operator_observations(y, A, noise_var, self._mean, prior.options)
             law = prior.changed(operators=(*prior.operators, rows))
-            return self._of(law, self._mean + law.covariance.solve(pull), Evidence(None))
+            return self._of(law, self._mean + law.covariance.solve(gradient), PendingEvidence(None))
         data = observations(y, A, noise_var, prior.labels)
         law = prior.observing(WeightedRows.of(data.A, data.weights))
         x, m = self._of(law, self._mean), data.y.size
@@ -473,14 +477,14 @@ class GMRF:
         x._issue(law.covariance.accuracy)
         x._center = x._mean = self._mean + shift
         if law.options.is_iterative:
-            x._evidence = Evidence(None)
+            x._evidence = PendingEvidence(None)
             return x
         misfit = law.prior_quadratic(shift) + (0 if law.data is None else law.data.w @ miss**2)
         value = float(data.log_constant - 0.5 * misfit - x._log_peak)
         if prior.needs_factor:
-            x._evidence = Evidence(value, prior)
+            x._evidence = PendingEvidence(value, prior)
         else:
-            x._evidence = Evidence(value + self._log_constant(prior))
+            x._evidence = PendingEvidence(value + self._log_constant(prior))
         return x
 
     def with_precision(self, Q: MatrixLike, mean: ArrayLike | None = None) -> "GMRF":

@@ -56,10 +56,12 @@ class Recipe(NamedTuple):
     is_product: bool = False
     rest: Determinant = Determinant(0.0, 0)  # of further nodes, given those of the parts
 
-    def determinant(self, like: "Recipe | None") -> Determinant:
+    def determinant(self, similar: "Recipe | None") -> Determinant:
         """Return its determinant from theirs, with no work at the full size."""
-        twins = like.parts if like and len(like.parts) == len(self.parts) else ()
-        found = [part.determinant(twins[i] if twins else None) for i, part in enumerate(self.parts)]
+        others = similar.parts if similar and len(similar.parts) == len(self.parts) else ()
+        found = [
+            part.determinant(others[i] if others else None) for i, part in enumerate(self.parts)
+        ]
         logs, dimensions, doubts = zip(*found, self.rest, strict=True)
         if self.is_product:
             log = logs[0] * dimensions[1] + logs[1] * dimensions[0]
@@ -150,14 +152,14 @@ class Law:
             return Reusable(self.system.solver().analysis, self.solved.inverse)
         return (self.system.reusable if "system" in known else None) or self.earlier
 
-    def determinant(self, like: "Law | None" = None) -> Determinant:
-        """Return the determinant. `like` may be the same model at other parameters."""
+    def determinant(self, similar: "Law | None" = None) -> Determinant:
+        """Return the determinant. `similar` may be the same model at other parameters."""
         if "_determinant" not in vars(self):
             if self.recipe is not None and not self.options.is_iterative:
-                found = self.recipe.determinant(like.recipe if like else None)
+                found = self.recipe.determinant(similar.recipe if similar else None)
             else:
                 if not self.solution:
-                    self.borrow_system(like)
+                    self.borrow_system(similar)
                 dimension, own = self.plane.dimension - self.flat.dimension, self.covariance
                 found = Determinant(own.logdet, dimension, own.accuracy)
             vars(self)["_determinant"] = found
@@ -299,13 +301,13 @@ class Law:
         # A second step removes the rounding of the first. Iteration takes such steps itself.
         for _ in range(1 if self.options.is_iterative else 2):
             if (offset := x - center).any():
-                pull = sum(
+                gradient = sum(
                     (rows.times(offset) for rows in self.operators), self.prior.times(offset)
                 )
                 if (data := self.data) is None:
-                    x -= self.covariance.solve(pull)
+                    x -= self.covariance.solve(gradient)
                 else:
-                    x -= self.covariance.step(data.w * (data.A @ offset), pull)[0]
+                    x -= self.covariance.step(data.w * (data.A @ offset), gradient)[0]
         return x
 
     def __getstate__(self) -> dict[str, Any]:

@@ -26,6 +26,8 @@ from gmrf.linalg import (
     whiten,
 )
 
+_FEW_DIGITS, _SINGULAR = 1e12, 1e15  # condition numbers that leave four digits, and one
+
 
 class IndependentRows(NamedTuple):
     """y = A x + noise, with independent noise of the given precisions and no value missing."""
@@ -94,7 +96,7 @@ def is_operator(A: Any) -> bool:
 def operator_observations(
     y: ArrayLike, A: Any, noise_var: MatrixLike, mean: Floats, options: SolverOptions
 ) -> tuple[OperatorRows, Floats]:
-    """Check the arguments of `observe`. Return an operator's rows, and their pull at `mean`."""
+    """Check the arguments of `observe`. Return an operator's rows, and the gradient at `mean`."""
     from scipy.sparse.linalg import aslinearoperator
 
     if not options.is_iterative:
@@ -148,10 +150,10 @@ def _decorrelation(noise: csr_array) -> tuple[Any, float]:
         T, log_det, condition = whiten(compact(noise))
     except np.linalg.LinAlgError:
         condition = np.inf
-    if condition > 1e15:
+    if condition > _SINGULAR:
         raise NotPositiveDefiniteError(
             "noise_var must be positive definite; for exact values use condition or constrain"
         )
-    if condition > 1e12:
+    if condition > _FEW_DIGITS:
         warn("noise_var is nearly singular, so results may have few correct digits")
     return T, log_det

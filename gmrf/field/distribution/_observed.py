@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gmrf._base.types import Floats
-from gmrf.field.distribution._gmrf import GMRF, Evidence
+from gmrf.field.distribution._gmrf import GMRF, PendingEvidence
 from gmrf.field.matrix_free import LatticePrecision
 from gmrf.field.solvers import PriorPrecision
 from gmrf.field.system import Solved, WeightedRows
@@ -14,27 +14,29 @@ from gmrf.linalg import nonzeros
 class ObservedField:
     """A prior times exp(-(A x)' diag(w) (A x) / 2), for any w. Every row of A counts as seen.
 
-    `like` may be the same model at other parameters. All of its structure that is the same is used
-    again. `log_constant` is the prior's log density at its mean, and `accuracy` the doubts on that.
+    `similar` may be the same model at other parameters. What structure is the same is used again.
+    `log_constant` is the prior's log density at its mean, and `accuracy` the doubts on that.
     """
 
     _A: csr_array
     _rows: WeightedRows
 
-    def __init__(self, prior: GMRF, A: csr_array, like: "ObservedField | None" = None) -> None:
+    def __init__(self, prior: GMRF, A: csr_array, similar: "ObservedField | None" = None) -> None:
         self._prior, m = prior._law, A.shape[0]
         self._rows = (
-            like._rows if like and like._A is A else WeightedRows.of(nonzeros(A), np.ones(m))
+            similar._rows
+            if similar and similar._A is A
+            else WeightedRows.of(nonzeros(A), np.ones(m))
         )
         self._A = A
-        determinant = self._prior.determinant(like._prior if like else None)
+        determinant = self._prior.determinant(similar._prior if similar else None)
         self.log_constant, self.accuracy = determinant.log_constant, determinant.doubts
         law = self._prior
         if isinstance(law.prior, LatticePrecision):  # Its matrix is needed anyway, and is quicker.
             law = law.changed(prior=PriorPrecision(law.prior.Q))
         self.times, self.quadratic = law.times, law.quadratic
         self._law = law.observing(self._rows)
-        self._law.borrow_system(like._law if like else None)
+        self._law.borrow_system(similar._law if similar else None)
         self.system, data = self._law.system, self._law.data
         self._earlier_weights = np.empty(0) if data is None else data.w[m:]
 
@@ -50,6 +52,6 @@ class ObservedField:
         data = self._law.data
         law = self._law.changed(data=data and data._replace(w=self._all(w)), earlier=None)
         vars(law).update(system=self.system, solved=solved, solution=None)
-        x = GMRF._of(law, mean, Evidence(log_evidence))
+        x = GMRF._of(law, mean, PendingEvidence(log_evidence))
         x._issued = frozenset(solved.accuracy)
         return x

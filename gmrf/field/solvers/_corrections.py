@@ -69,12 +69,12 @@ class Correction(LowRank):
         subtract_product(X, self.G.T, weights)
         return weights
 
-    def times(self, X: Floats, pull: Floats | None = None) -> Floats:
+    def times(self, X: Floats, soft_slope: Floats | None = None) -> Floats:
         weights = self._pull_back(X)
-        X = self.parent.times(X, pull)
+        X = self.parent.times(X, soft_slope)
         miss = self.G @ X
         if self.mix is not None:
-            miss -= self.mix @ (self.mix.T @ weights + (0 if pull is None else pull))
+            miss -= self.mix @ (self.mix.T @ weights + (0 if soft_slope is None else soft_slope))
         subtract_product(X, self.gain, miss)
         return X
 
@@ -168,9 +168,9 @@ class Freed(LowRank):
             ) from None
         self.E, self.log_det = V @ T.T, parent.log_det + log_det
 
-    def times(self, X: Floats, pull: Floats | None = None) -> Floats:
-        weights = self.E.T @ X + (0 if pull is None else (self.U @ self.E).T @ pull)
-        X = self.parent.times(X, pull)
+    def times(self, X: Floats, soft_slope: Floats | None = None) -> Floats:
+        weights = self.E.T @ X + (0 if soft_slope is None else (self.U @ self.E).T @ soft_slope)
+        X = self.parent.times(X, soft_slope)
         subtract_product(X, self.E, -weights)
         return X
 

@@ -35,8 +35,8 @@ class Covariance(ABC):
     nbytes = 0  # roughly the memory that it holds
 
     @abstractmethod
-    def times(self, X: Floats, pull: Floats | None = None) -> Floats:
-        """Return Σ (X + U' pull) for the soft rows U, without the rounding of a large U' pull."""
+    def times(self, X: Floats, soft_slope: Floats | None = None) -> Floats:
+        """Return Σ (X + U' soft_slope) for the soft rows U, without forming that large term."""
 
     @abstractmethod
     def draw(self, X: Floats, noise: Floats) -> Floats:

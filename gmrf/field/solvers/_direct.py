@@ -17,7 +17,6 @@ from gmrf.linalg import (
     Rows,
     SparseBasis,
     SparseSum,
-    cut_loose,
     mask_of,
     nonzeros,
     product,
@@ -25,6 +24,7 @@ from gmrf.linalg import (
     selection,
     stacked,
     with_data,
+    with_identity_at,
 )
 
 
@@ -47,8 +47,8 @@ def _analyzed(pattern: csr_array, permutation: Ints, backend: str) -> Reusable:
 class DirectSolver:
     """Inverts R' Q R + A' diag(w) A over the coordinates of a basis. R may be None, for I.
 
-    `pins` says how many of the held nodes stand in for flat directions. The analysis `like` serves
-    if it has the same pattern.
+    `pins` says how many of the held nodes stand in for flat directions. The `earlier` analysis
+    serves if it has the same pattern.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class DirectSolver:
         basis: SparseBasis,
         pins: int,
         options: SolverOptions,
-        like: Reusable | None,
+        earlier: Reusable | None,
     ) -> None:
         self.basis, self.pins, self.options, n, T = basis, pins, options, basis.n, basis.T
         self.held = mask_of(basis.held, n)
@@ -68,8 +68,8 @@ class DirectSolver:
         if T is not None:
             R, A = T if R is None else product(R, T), nonzeros(product(A, T))
         self.A, self.assembly = A, SparseSum(Q, R, A)
-        if like is not None and like.analysis.template.matches(self.assembly.pattern):
-            self.reusable = Reusable(like.analysis)
+        if earlier is not None and earlier.analysis.template.matches(self.assembly.pattern):
+            self.reusable = Reusable(earlier.analysis)
         else:
             self.reusable = Reusable(Analysis(self.assembly.pattern, *options[:2]))
 
@@ -83,13 +83,13 @@ class DirectSolver:
         values: Floats,
         w: Floats,
         squares: tuple[DifferenceOperator, ...],
-        like: Reusable | None = None,
+        earlier: Reusable | None = None,
     ) -> Inverse:
-        """Return the inverse at these values. That of `like` serves if it has the same."""
+        """Return the inverse at these values. That of `earlier` serves if it has the same."""
         K = self.assembly(values, w)
         if self.basis.held.size:
-            K = cut_loose(self.analysis.template.pattern, K, self.held)
-        known = like.inverse if like and like.analysis is self.analysis else None
+            K = with_identity_at(self.analysis.template.pattern, K, self.held)
+        known = earlier.inverse if earlier and earlier.analysis is self.analysis else None
         if known and self.basis.equals(known.basis) and np.array_equal(known.values, K):
             return known
         if not squares:
@@ -117,12 +117,12 @@ class DirectSolver:
             rotated = rotate(D, self._without(K, held), held, *self.options[:2])
         if rotated is None:
             return Inverse(self.basis, K, self._cholesky(K), None)
-        rest = cut_loose(self.analysis.template.pattern, K, narrow)
+        rest = with_identity_at(self.analysis.template.pattern, K, narrow)
         return Inverse(self.basis, K, None if narrow.all() else self._cholesky(rest), rotated)
 
     def _without(self, K: Floats, held: Bools) -> csr_array:
         template = self.analysis.template
-        return nonzeros(template.matrix(cut_loose(template.pattern, K, held)))
+        return nonzeros(template.matrix(with_identity_at(template.pattern, K, held)))
 
     def _cholesky(self, K: Floats) -> Cholesky:
         try:

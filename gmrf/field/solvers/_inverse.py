@@ -65,7 +65,7 @@ class Inverse(Covariance):
             factor.solve(Z)
         return Z
 
-    def times(self, X: Floats, pull: Floats | None = None) -> Floats:
+    def times(self, X: Floats, soft_slope: Floats | None = None) -> Floats:
         return self.basis.times(self._solve(self.basis.transposed_times(X)))
 
     def draw(self, X: Floats, noise: Floats) -> Floats:

@@ -10,7 +10,7 @@ from gmrf.field.subspaces._constraints import (
 from gmrf.field.subspaces._null_space import (
     NullSpace,
     Pins,
-    Step,
+    RowSplit,
     check_null_space,
     null_space_columns,
 )
@@ -23,7 +23,7 @@ __all__ = [
     "NullSpace",
     "Pins",
     "RowScaling",
-    "Step",
+    "RowSplit",
     "check_null_space",
     "null_space_columns",
 ]

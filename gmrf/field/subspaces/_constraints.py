@@ -116,7 +116,7 @@ class Constraints:
             G, miss = M, factors * (self.e - self.A @ origin)
             if rows is not None:
                 G, miss = M[rows], miss[rows]
-            for V in 2 * bases:  # The second pass removes the rounding of the first.
+            for V in [*bases, *bases]:  # The second pass removes the rounding of the first.
                 G = G - (G @ V.T) @ V
             U, s, V = svd(G, DEPENDENT)
             if s.size:

@@ -38,6 +38,7 @@ _CANCELLED = 1e-15  # what rounding leaves of the product of two orthogonal unit
 _MARGIN = 10  # between the rounding of a direction, and the least cosine that counts as seeing it
 _VAGUEST = 1e-5  # A row with this cosine sees a direction, however that was rounded.
 _NOISY = 1e-3  # Computed null vectors carry the rounding of this share of their largest entry.
+_NEARLY_64 = 64.1  # With 8² itself, simple shares such as 1 / 8 would lie halfway between powers.
 
 
 class Pins(NamedTuple):
@@ -47,7 +48,7 @@ class Pins(NamedTuple):
     log_det: float
 
 
-class Step(NamedTuple):
+class RowSplit(NamedTuple):
     """Rows G, recombined into anchors, which settle flat directions, and contrasts, which see none.
 
     Then ``anchors @ directions`` is the identity. For soft rows, the two mixes say how the anchors
@@ -138,9 +139,8 @@ class NullSpace:
         diagonal = np.abs(diagonal)
         # Without the floor, noise at a strong node could outweigh a whole weak component.
         share = np.maximum(diagonal / (diagonal.max() or 1), 1e-10)
-        # The root of that, as a power of 8, so that rounding in Q does not change the choice and so
-        # the draws. A base just off 64 keeps simple shares, such as 1 / 8, from being ties.
-        weight = 8.0 ** np.round(np.log(share) / np.log(64.1))
+        # √share, rounded to a power of 8, so that rounding in Q changes no pin, and so no draw.
+        weight = 8.0 ** np.round(np.log(share) / np.log(_NEARLY_64))
         N = with_data(self.N, self.N.data * weight[self.N.indices])
         if self._among is not None and self.dimension > FEW:
             N = nonzeros(N, np.isin(N.indices, self._among))
@@ -178,9 +178,9 @@ class NullSpace:
         N = self.unseen_by(selection(nodes, self.n)).N
         return self._part(nonzeros(N, ~mask_of(nodes, self.n)[N.indices]))
 
-    def step(self, G: csr_array, *, soft: bool) -> tuple[Step, "NullSpace"]:
+    def split(self, G: csr_array, *, soft: bool) -> tuple[RowSplit, "NullSpace"]:
         """Split rows G, of length 1 if they are hard, and return the directions that stay flat."""
-        plain = Step(None, None, None, 0.0, compact(G), np.eye(G.shape[0]) if soft else None)
+        plain = RowSplit(None, None, None, 0.0, compact(G), np.eye(G.shape[0]) if soft else None)
         if not self.dimension:
             return plain, self
         if soft:
@@ -192,7 +192,7 @@ class NullSpace:
         if not s.size:
             return plain, self
         mix, rest = with_data(U, U.data / np.repeat(s, row_lengths(U))), complement(U)
-        step = Step(
+        split = RowSplit(
             compact(product(mix, G)),
             compact(transposed(product(V, self.N))),
             None,
@@ -200,8 +200,8 @@ class NullSpace:
             compact(product(rest, G)) if rest.shape[0] else None,
         )
         if soft:
-            step = step._replace(anchor_mix=compact(mix), contrast_mix=compact(rest))
-        return step, self._within(complement(V))
+            split = split._replace(anchor_mix=compact(mix), contrast_mix=compact(rest))
+        return split, self._within(complement(V))
 
 
 def _mixture(count: int) -> Floats:

@@ -56,14 +56,15 @@ def coefficient_basis(
     `flat` gives the directions that the constraints leave flat. They can take up an origin too.
     """
     (m, n), by_column = A.shape, transposed(A)
-    count, mean, spread = (values[nodes] for values in _moments(by_column))
+    count, middle, spread = (values[nodes] for values in _ranges(by_column))
     # Sparse columns stay sparse, unless they lie so far from 0 that they all but repeat a group's.
-    is_dense = (count > 1) & ((2 * count >= m) | ((spread > 0) & (spread < _HARMLESS * abs(mean))))
+    is_far = (spread > 0) & (spread < _HARMLESS * abs(middle))
+    is_dense = (count > 1) & ((2 * count >= m) | is_far)
     is_dense &= is_dense.sum() <= m
     # Flat columns come first, so that they stay flat, and constant ones first of all.
     order = np.lexsort((spread > 0, prior > 0))
     order = order[is_dense[order]]
-    size = np.where((prior == 0) & (count > 0) & ~is_dense, np.hypot(mean, spread), 1.0)
+    size = np.where((prior == 0) & (count > 0) & ~is_dense, np.hypot(middle, spread), 1.0)
     is_odd = (size < _HARMLESS) | (size > 1 / _HARMLESS)
     if not (order.size or is_odd.any()):
         return None
@@ -110,7 +111,7 @@ def _are_harmless(X: Floats, lengths: Floats) -> bool:
     return not failed and is_even and bool((R.diagonal() > _HARMLESS * lengths).all())
 
 
-def _moments(X: csr_array) -> tuple[Ints, Floats, Floats]:
+def _ranges(X: csr_array) -> tuple[Ints, Floats, Floats]:
     """Return the number of entries in each row, and the middle and the width of their range."""
     count = row_lengths(X)
     low, high, starts = np.zeros(count.size), np.zeros(count.size), X.indptr[:-1][count > 0]

@@ -5,7 +5,7 @@
 3. One node is held at zero for each flat direction of what is left, which a solver then inverts.
    No jitter is needed: log det⁺ H = log det H[rest, rest] - 2 log |det N[:, pins]|.
 4. For the other constraints, and then for the few dense "soft" rows of A: the combinations that see
-   a flat direction settle it by a shift, and the others are kriged on (`Step`).
+   a flat direction settle it by a shift, and the others are kriged on (`RowSplit`).
 5. A few hubs are held at zero through all that, and freed at the end (`Freed`). They are nodes such
    as an intercept, which link components whose constraints could otherwise share their solves; and
    coefficients with a prior, which may all but repeat a level that only the constraints settle.
@@ -23,7 +23,7 @@ from gmrf._base.errors import NotPositiveDefiniteError
 from gmrf._base.lazy import lazy
 from gmrf._base.types import Bools, Floats, Ints
 from gmrf.field.solvers import Correction, Covariance, Freed, Kriging
-from gmrf.field.subspaces import Constraints, NullSpace, Pins, Step
+from gmrf.field.subspaces import Constraints, NullSpace, Pins, RowSplit
 from gmrf.field.system._coefficients import coefficient_basis
 from gmrf.field.system._rows import WeightedRows
 from gmrf.linalg import (
@@ -68,10 +68,10 @@ class Reduction:
         null = null.unseen_by(self.sparse_rows)
         self.hubs = self._find_hubs(tiers, null)
         self.null = self._left = null.vanishing_at(self.hubs)  # what the pins stand in for
-        self.steps = []
+        self.splits = []
         for C in tiers:
-            step, self._left = self._left.step(C, soft=False)
-            self.steps.append(step)
+            split, self._left = self._left.split(C, soft=False)
+            self.splits.append(split)
         self.unseen = self._left.unseen_by(self.A[self.soft]) if self.soft.size else self._left
 
     def _find_hubs(self, tiers: list[csr_array], null: NullSpace) -> Ints:
@@ -138,26 +138,26 @@ class Reduction:
 
         `is_turned` says that Q, with these values, has another null space than this was built for.
         """
-        steps, covariance, U = self.steps, inverse, None
+        splits, covariance, U = self.splits, inverse, None
         if self.soft.size:
             U = nonzeros(scaled_rows(self.A[self.soft], np.sqrt(w[self.soft])))
-            step, left = self._left.step(U, soft=True)
+            split, left = self._left.split(U, soft=True)
             if left.dimension > self.unseen.dimension:
                 raise NotPositiveDefiniteError(
                     "the rows that settle a flat direction have weight 0"
                 )
-            steps = [*steps, step]
+            splits = [*splits, split]
         if is_turned:
-            covariance = self._shift_along_turned(inverse, with_data(self.Q, values), steps)
+            covariance = self._shift_along_turned(inverse, with_data(self.Q, values), splits)
         elif self.unseen.dimension:
             covariance = Correction(inverse, *self.null.operators, None, 0.0)
-        for step in steps:
-            if not is_turned and step.anchors is not None:
+        for split in splits:
+            if not is_turned and split.anchors is not None:
                 covariance = Correction(
-                    covariance, step.anchors, step.directions, step.anchor_mix, 0.0
+                    covariance, split.anchors, split.directions, split.anchor_mix, 0.0
                 )
-            if step.contrasts is not None:
-                covariance = Kriging(covariance, step.contrasts, step.contrast_mix)
+            if split.contrasts is not None:
+                covariance = Kriging(covariance, split.contrasts, split.contrast_mix)
         if self.hubs.size:
             covariance = Freed(covariance, self.hubs, partial(self._times, values, w), U)
         if self.change is not None and self.flat is not self.unseen:  # Be orthogonal to it in x.
@@ -166,7 +166,7 @@ class Reduction:
             log_det = 2 * float(np.log(s).sum())
             covariance = Correction(covariance, compact(G), compact(directions), None, log_det)
         jacobian = self.pins.log_det + (0.0 if self.change is None else self.change.log_det)
-        settled = sum([step.log_det for step in steps])
+        settled = sum([split.log_det for split in splits])
         return covariance, covariance.log_det + settled - 2 * jacobian - self.log_gram
 
     def _times(self, values: Floats, w: Floats, Y: Floats) -> Floats:
@@ -176,7 +176,7 @@ class Reduction:
         return (Q @ Y if R is None else R.T @ (Q @ (R @ Y))) + A.T @ (w[:, None] * (A @ Y))
 
     def _shift_along_turned(
-        self, inverse: Covariance, Q: csr_array, steps: list[Step]
+        self, inverse: Covariance, Q: csr_array, splits: list[RowSplit]
     ) -> Correction:
         """Meet all the anchors at once, along the null vectors that H has at these values.
 
@@ -184,8 +184,8 @@ class Reduction:
         """
         N = dense(self.null.operators[1])
         E = N - inverse.times(Q @ N)
-        settling = [step for step in steps if step.anchors is not None]
-        anchors = [dense(step.anchors) for step in settling]
+        settling = [split for split in splits if split.anchors is not None]
+        anchors = [dense(split.anchors) for split in settling]
         if self.unseen.dimension:
             anchors.insert(0, dense(self.unseen.operators[0]))
         G, mix = anchors[0] if len(anchors) == 1 else np.vstack(anchors), None

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _LOST = 1e-11  # A variance below this share of the terms that cancelled has lost its digits.
 _BUDGET = 2e8  # nodes × right-hand sides for solving for doubtful variances
-_SOLVED = 64  # rows, for which solves are cheaper than the recursions
+_FEW_ROWS = 64  # rows, for which solves are cheaper than the recursions
 
 
 class Solved:
@@ -46,7 +46,7 @@ class Solved:
     def nbytes(self) -> int:
         """Roughly the memory that it holds."""
         rows = self.system.n - self._reduction.plane.dimension + self._reduction.soft.size
-        return self.inverse.nbytes + 16 * self.system.n * min(rows, _SOLVED)
+        return self.inverse.nbytes + 16 * self.system.n * min(rows, _FEW_ROWS)
 
     @property
     def passes(self) -> int:
@@ -80,17 +80,17 @@ class Solved:
         would lose their digits in x itself, so carry A x by these increments.
         """
         system, own = self.system, self._reduction
-        pull, roots, m = None, self._soft_roots, len(g)
+        soft_slope, roots, m = None, self._soft_roots, len(g)
         if m < own.A.shape[0]:  # The other rows belong to the prior.
             g = np.concatenate([g, np.zeros((own.A.shape[0] - m, *g.shape[1:]))])
         if roots is not None:
-            forces, g = g[own.soft].reshape(roots.size, -1), g.copy()
-            pull = forces / np.where(roots > 0, roots, np.inf)
+            g_soft, g = g[own.soft].reshape(roots.size, -1), g.copy()
+            soft_slope = g_soft / np.where(roots > 0, roots, np.inf)
             g[own.soft[roots[:, 0] > 0]] = 0
-        Y = (matvec(system.columns, g)).reshape(system.n, -1)
+        Y = matvec(system.columns, g).reshape(system.n, -1)
         if b is not None:
             Y += self._from_field(b)
-        Y = self.covariance.times(np.ascontiguousarray(Y), pull)
+        Y = self.covariance.times(np.ascontiguousarray(Y), soft_slope)
         return self._to_field(Y, g.ndim), matvec(own.A, Y[:, 0] if g.ndim == 1 else Y)[:m]
 
     def root(self, z: Floats) -> Floats:
@@ -134,7 +134,7 @@ class Solved:
         own, covariance, n = self._reduction, self.covariance, self.system.n
         if rows is not None and not isinstance(rows, Rows):
             rows = self.system.prepare_rows(rows)
-        if rows is not None and rows.B.shape[0] <= _SOLVED and rows.B is not own.A:
+        if rows is not None and rows.B.shape[0] <= _FEW_ROWS and rows.B is not own.A:
             return covariance.solved_variances(rows.B, own.soft.size)
         if rows is None and own.change is not None:
             rows = self.system.solver().prepare(own.change.T)
@@ -143,17 +143,17 @@ class Solved:
         if not doubtful.size:
             return variances
         B = selection(doubtful, n) if rows is None else rows.B[doubtful]
-        if doubtful.size > _SOLVED and not (own.plane.has_units or own.change):
+        if doubtful.size > _FEW_ROWS and not (own.plane.has_units or own.change):
             known = self._are_determined(B)
             variances[doubtful[known]] = 0
             doubtful, B = doubtful[~known], B[~known]
         order = np.argsort(variances[doubtful] / size[doubtful])
-        worst, rest = np.split(order, [max(_SOLVED, int(_BUDGET / n))])
+        worst, rest = np.split(order, [max(_FEW_ROWS, int(_BUDGET / n))])
         variances[doubtful[worst]] = covariance.solved_variances(B[worst], own.soft.size)
         if lost := np.count_nonzero((variances < _LOST * size)[doubtful[rest]]):
             warn(
                 f"{lost:,} variances are so much smaller than before the constraints that few of "
-                f"their digits are correct; linear_variances gives any {_SOLVED} of them in full"
+                f"their digits are correct; linear_variances gives any {_FEW_ROWS} of them in full"
             )
         return variances.clip(0)
 

@@ -135,13 +135,13 @@ class LatentSystem:
         """The directions that neither the constraints nor the data settle."""
         return self.reduction.flat
 
-    def solver(self, like: Reusable | None = None) -> DirectSolver:
+    def solver(self, earlier: Reusable | None = None) -> DirectSolver:
         """Return the solver of the sparse part. Its analysis waits until it is first needed."""
         if self._solver is None:
             own = self.reduction
             R, basis = own.change and own.change.for_prior, own.basis()
             self._solver = DirectSolver(
-                self.pattern, R, own.sparse_rows, basis, own.null.dimension, self.options, like
+                self.pattern, R, own.sparse_rows, basis, own.null.dimension, self.options, earlier
             )
         return self._solver
 
@@ -188,14 +188,14 @@ class LatentSystem:
         values: Floats,
         w: Floats,
         squares: tuple[DifferenceOperator, ...] = (),
-        like: Reusable | None = None,
+        earlier: Reusable | None = None,
     ) -> Solved:
         """Return the system at the values of Q on its pattern, and at the weights w ≥ 0.
 
         `squares` are terms whose sum is Q on the nodes that they touch. They are rotated into the
-        factor where Q has too few digits. `like` spares the analysis if it has the same pattern,
+        factor where Q has too few digits. `earlier` spares the analysis if it has the same pattern,
         and the factorization if it has the same values too.
         """
-        inverse = self.solver(like).invert(values, w, squares, like)
+        inverse = self.solver(earlier).invert(values, w, squares, earlier)
         is_same = values is self.pattern.data or self.reduction.null.is_null_of(self.places, values)
         return Solved(self, inverse, *self.reduction.undo(inverse, values, w, not is_same), w)

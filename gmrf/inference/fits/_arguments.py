@@ -45,9 +45,8 @@ def read_arguments(
         values[name] = value + inward * ((value == low) - (value == high))
         ranges.append((low, high))
     _require_parameters(model, names := list(start))
-    return HyperPosterior(
-        FunctionEvaluator(model, names), names, priors, ranges, narrow=False
-    ), values
+    evaluator = FunctionEvaluator(model, names)
+    return HyperPosterior(evaluator, names, priors, ranges, narrow=False), values
 
 
 def _by_name(given: Any, names: Mapping[str, Any], what: str) -> Mapping[str, Any]:

@@ -1,6 +1,6 @@
 """The hyperparameters' priors and posterior density, and the search for its modes."""
 
-from gmrf.inference.hyperparameters._climb import Height
+from gmrf.inference.hyperparameters._climb import LogDensity
 from gmrf.inference.hyperparameters._maximize import MAX_STEPS, maximize
 from gmrf.inference.hyperparameters._parameter import Hyperparameter, support_of
 from gmrf.inference.hyperparameters._posterior import (
@@ -26,9 +26,9 @@ __all__ = [
     "ConvergenceWarning",
     "ExponentialSd",
     "Gamma",
-    "Height",
     "HyperPosterior",
     "Hyperparameter",
+    "LogDensity",
     "Mode",
     "OnPrecision",
     "PCPrecision",

@@ -19,7 +19,7 @@ _LONGEST = 3.0  # the longest first try of a step on such a scale
 _FLATTEST = 1e-10  # the least curvature, in widths
 
 
-class Height(NamedTuple):
+class LogDensity(NamedTuple):
     """A value, -inf where there is none, and whether it was computed with digits to spare."""
 
     value: float
@@ -27,22 +27,22 @@ class Height(NamedTuple):
     accurate: bool = True
 
     @property
-    def cautious(self) -> float:
-        """The value less a margin, so that rounding does not lure a long move."""
+    def lower_bound(self) -> float:
+        """The value less a margin, so that rounding alone never justifies a long move."""
         return self.value - (not self.accurate)
 
 
 class Objective(NamedTuple):
     """A function of a point and of whether its gradient is wanted, and how to climb it."""
 
-    function: Callable[[Floats, bool], Height]
-    several: Callable[[list[Floats], bool], list[Height]]  # the same, perhaps on threads
+    function: Callable[[Floats, bool], LogDensity]
+    several: Callable[[list[Floats], bool], list[LogDensity]]  # the same, perhaps on threads
     gradient: bool
     linear: Bools  # The other axes are logarithmic.
     tolerance: float  # A step that promises less is the last.
 
 
-class Climber:
+class Ascent:
     """A point that moves uphill, and what the last differences of its climb showed."""
 
     precision: Floats  # minus the Hessian, made positive definite
@@ -61,15 +61,15 @@ class Climber:
         """A long way on each axis: 1 if it is logarithmic, and else two standard deviations."""
         return np.where(self.linear, self.width / _WIDEST, 1)
 
-    def at(self, offset: Floats, gradient: bool = False) -> Height:
+    def at(self, offset: Floats, gradient: bool = False) -> LogDensity:
         """Return the height at an offset from the point."""
         return self.objective.function(self.point + offset, gradient and self.objective.gradient)
 
-    def around(self, offsets: Iterable[Floats], gradient: bool = False) -> list[Height]:
+    def around(self, offsets: Iterable[Floats], gradient: bool = False) -> list[LogDensity]:
         """Return the heights at several offsets."""
         return self.objective.several([self.point + offset for offset in offsets], gradient)
 
-    def jump(self, offset: Floats, height: Height) -> None:
+    def jump(self, offset: Floats, height: LogDensity) -> None:
         """Move far, to where the widths found so far mean nothing."""
         exact = self.at(offset, True) if self.objective.gradient else height
         self.point, self.height = self.point + offset, exact if exact.value > -np.inf else height
@@ -109,7 +109,7 @@ class Climber:
         self.settled = bool(gain < max(LEVEL, tolerance) and (sizes[~concave] < LEVEL).all())
 
     def differences(self) -> tuple[Floats, Floats, Floats, Bools]:
-        """Return the widths, the gradient and minus the Hessian in their units, and the blocks."""
+        """Return the widths, the gradient and minus the Hessian in their units, and `blocked`."""
         d, (center, slope, _) = self.point.size, self.height
         if slope is not None:
             beside = [height.gradient for height in self.around(np.diag(self.width), True)]
@@ -118,7 +118,7 @@ class Climber:
                 return self.width, slope * self.width, (change + change.T) / 2, np.zeros(d, bool)
         width, rises = self.width.copy(), np.zeros((d, 2))
         for j in range(d):
-            width[j], rises[j] = self.straddle(j)
+            width[j], rises[j] = self.central_difference(j)
         blocked = ~np.isfinite(rises.sum(axis=1))
         rises[blocked] = -1
         second = rises.sum(axis=1)
@@ -130,7 +130,7 @@ class Climber:
                 hessian[i, j] = hessian[j, i] = (both - second[i] - second[j]) / 2
         return width, (rises[:, 0] - rises[:, 1]) / 2, -hessian, blocked
 
-    def straddle(self, axis: int) -> tuple[float, Floats]:
+    def central_difference(self, axis: int) -> tuple[float, Floats]:
         """Return a width that suits the curvature on an axis, and the rise to either side."""
         center, unit = self.height.value, np.eye(self.point.size)[axis]
         wanted = max(_SECOND_DIFFERENCE, 1e-8 * abs(center))

@@ -7,8 +7,13 @@ import numpy as np
 
 from gmrf._base.progress import progress_bar
 from gmrf._base.types import Floats
-from gmrf.inference.hyperparameters._climb import Height
-from gmrf.inference.hyperparameters._maximize import CLIFF, MAX_STEPS, SearchResult, maximize
+from gmrf.inference.hyperparameters._climb import LogDensity
+from gmrf.inference.hyperparameters._maximize import (
+    MAX_STEPS,
+    NEGLIGIBLE_DROP,
+    SearchResult,
+    maximize,
+)
 from gmrf.inference.hyperparameters._posterior import (
     REFUSALS,
     HyperPosterior,
@@ -64,7 +69,7 @@ def search(
             raise
     if not rough:
         return _climb(posterior, first, max_steps=max_steps)
-    # Under a proper prior only a wide axis can hide more, unless that prior lures the search away.
+    # Under a proper prior only a wide axis can hide more, unless the prior has a mode of its own.
     sharp = np.where(_prior_peaks(posterior, u), 0.3, 2)
     return _climb(posterior, first, max_steps=max_steps, tolerance=_ROUGH, sharp=sharp)
 
@@ -94,7 +99,7 @@ def all_modes(posterior: HyperPosterior, mode: Mode) -> list[Mode]:
         if any(_is_near(seed, known) for known in modes):
             continue
         first = posterior.attempt(seed, mode.best.start, True)
-        if first.value > mode.best.value - CLIFF * u.size:
+        if first.value > mode.best.value - NEGLIGIBLE_DROP * u.size:
             other = _climb(posterior, first, tolerance=_ROUGH, sharp=np.inf)
             is_new = other.converged and not any(_is_near(other.best.u, known) for known in modes)
             if is_new and other.log_mass > mode.log_mass + np.log(_NEGLIGIBLE):
@@ -104,7 +109,7 @@ def all_modes(posterior: HyperPosterior, mode: Mode) -> list[Mode]:
 
 def _prior_peaks(posterior: HyperPosterior, u: Floats) -> Floats:
     """Return the offset of each prior's own mode, or 0 unless it is far likelier than u."""
-    offsets = np.arange(-CLIFF, CLIFF + 1)
+    offsets = np.arange(-NEGLIGIBLE_DROP, NEGLIGIBLE_DROP + 1)
     priors = posterior.log_priors(u + offsets[:, None] * ~posterior.linear)
     priors = np.nan_to_num(priors - priors[offsets == 0], nan=-np.inf)
     return np.where(priors.max(axis=0) > 2, offsets[priors.argmax(axis=0)], 0)
@@ -117,15 +122,15 @@ def _is_near(u: Floats, mode: Mode) -> bool:
 def _climb(posterior: HyperPosterior, first: Trial, **options: Any) -> Mode:
     best, refusal, gradient = first, "", posterior.evaluator.has_gradient
 
-    def heights(points: list[Floats], gradient: bool) -> list[Height]:
+    def heights(points: list[Floats], gradient: bool) -> list[LogDensity]:
         nonlocal best, refusal
 
-        def at(u: Floats) -> tuple[Height, Trial]:
+        def at(u: Floats) -> tuple[LogDensity, Trial]:
             trial = best
             if not np.array_equal(u, best.u) or (gradient and best.gradient is None):
                 trial = posterior.attempt(u, best.start, gradient)
             bar.update()
-            height = Height(
+            height = LogDensity(
                 trial.value, trial.gradient, bool(trial.refusal) or trial.evaluation.accurate
             )
             # A point that only serves a difference gives up its factor.

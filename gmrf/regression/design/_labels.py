@@ -28,9 +28,8 @@ def positions_in(labels: pd.Index, values: pd.Series) -> Ints:
     """
     codes, found = pd.factorize(values)
     found = _plain(found)
-    if (labels.dtype.kind in "biuf") != (found.dtype.kind in "biuf") or "b" in (
-        labels.dtype.kind + found.dtype.kind
-    ):
+    ours, theirs = labels.dtype.kind, found.dtype.kind
+    if (ours in "biuf") != (theirs in "biuf") or "b" in (ours, theirs):
         places = _as_numbers(labels, found)
     else:
         places = labels.get_indexer(found)

@@ -102,11 +102,9 @@ def _scipy_name(prior: Any) -> str | None:
     from scipy import stats
 
     family = getattr(prior, "dist", None)
-    if isinstance(family, stats.rv_continuous) and type(vars(stats).get(family.name)) is type(
-        family
-    ):
-        return str(family.name)
-    return None
+    if not isinstance(family, stats.rv_continuous):
+        return None
+    return str(family.name) if type(vars(stats).get(family.name)) is type(family) else None
 
 
 def _distribution(name: str) -> Any:

@@ -11,7 +11,7 @@ from gmrf.inference import (
     recenter,
     search,
 )
-from gmrf.inference.hyperparameters import Height, maximize
+from gmrf.inference.hyperparameters import LogDensity, maximize
 from tests.helpers import assert_close
 from tests.inference.densities import Formula, variance_components
 
@@ -40,7 +40,7 @@ def test_a_plain_function_is_searched_along_a_bent_valley():
     def rosenbrock(u, gradient):
         gap = u[1] - u[0] ** 2
         slope = np.array([400 * u[0] * gap + 2 * (1 - u[0]), -200 * gap])
-        return Height(-100 * (100 * gap**2 + (1 - u[0]) ** 2), 100 * slope)
+        return LogDensity(-100 * (100 * gap**2 + (1 - u[0]) ** 2), 100 * slope)
 
     found = maximize(rosenbrock, np.array([-1.2, 1]), gradient=True)
     assert found.settled
@@ -78,7 +78,7 @@ def test_priors_on_a_precision_carry_their_jacobian_to_the_sd():
 
 def test_a_step_that_overshoots_to_the_same_height_does_not_end_a_rough_search():
     def hill(u, gradient):  # Newton's step takes u to -u³.
-        return Height(-np.hypot(1, u[0]), -u / np.hypot(1, u[0]) if gradient else None)
+        return LogDensity(-np.hypot(1, u[0]), -u / np.hypot(1, u[0]) if gradient else None)
 
     for start in np.linspace(0.9, 1.1, 201):
         found = maximize(hill, np.array([start]), gradient=True, tolerance=0.02)

@@ -135,7 +135,7 @@ def _gather(
     inside: Floats,
     right: Floats,
 ) -> None:
-    """Split row i of M into its part inside the block, and the pull of the draws outside it."""
+    """Split row i of M into its part inside the block, and its product with the draws outside."""
     for j in range(inside.size):
         inside[j] = 0.0
     for j in range(right.size):

@@ -19,13 +19,13 @@ from gmrf.field.system import WeightedRows
 from gmrf.linalg import (
     FEW,
     compressed,
-    cut_loose,
     dense,
     diagonal_matrix,
     mask_of,
     row_lengths,
     scaled_rows,
     with_data,
+    with_identity_at,
 )
 
 # Each row that the preconditioner ignores costs a step. More than this get a diagonal stand-in.
@@ -46,8 +46,9 @@ class OperatorRows(NamedTuple):
 class PosteriorPrecision:
     """H, and a positive definite sparse matrix M near it.
 
-    M is Q plus the short rows, cut loose at the fixed nodes, with `extra` on its diagonal. That is
-    weight at one pin for each direction that M would leave flat, and a stand-in for many long rows.
+    M is Q plus the short rows, with the identity's rows at the fixed nodes and `extra` on its
+    diagonal. That is weight at one pin for each direction that M would leave flat, and a stand-in
+    for many long rows.
     """
 
     def __init__(
@@ -88,7 +89,7 @@ class PosteriorPrecision:
         M = self.prior.matrix() + (seen + diagonal_matrix(extra + held))
         M.sort_indices()
         if held.any():
-            M = with_data(M, cut_loose(pattern_of(M), M.data, held))
+            M = with_data(M, with_identity_at(pattern_of(M), M.data, held))
             M.eliminate_zeros()
         return M, extra, pins
 

@@ -14,7 +14,7 @@ from gmrf.linalg import inverse_root
 _TRIAL_STEPS, _TRIAL_RTOL = 30, 1e-6
 
 
-class Transform:
+class SpectralPreconditioner:
     """The covariance of a lattice, as a preconditioner of columns."""
 
     def __init__(self, lattice: Diagonalized) -> None:
@@ -30,7 +30,7 @@ class Transform:
         return np.ascontiguousarray(self.lattice.draw(Z).T)
 
 
-def preconditioner_of(H: PosteriorPrecision) -> Multigrid | Transform:
+def preconditioner_of(H: PosteriorPrecision) -> Multigrid | SpectralPreconditioner:
     """Return the one that converges faster in a trial.
 
     The transform copes with any smoothness, and multigrid with uneven data and many fixed nodes.
@@ -43,20 +43,20 @@ def preconditioner_of(H: PosteriorPrecision) -> Multigrid | Transform:
     return multigrid if _rate(H, multigrid) <= _rate(H, transform) else transform
 
 
-def _transform(H: PosteriorPrecision) -> Transform | None:
+def _transform(H: PosteriorPrecision) -> SpectralPreconditioner | None:
     if not isinstance(prior := H.prior, LatticePrecision):
         return None
     lattice, has_data = prior.lattice, bool(H.data.w.size or H.operators)
     if not has_data or not (prior.null.dimension or isinstance(lattice, Spectrum)):
-        return Transform(lattice)
+        return SpectralPreconditioner(lattice)
     if not isinstance(lattice, Spectrum):  # It is zero along directions that the data may settle.
         return None
     weights = H.short.w @ H.short.A.power(2) + H.extra
     shift = np.mean(weights if lattice.units is None else weights * lattice.units**2)
-    return Transform(replace(lattice, shift=float(shift)))
+    return SpectralPreconditioner(replace(lattice, shift=float(shift)))
 
 
-def _rate(H: PosteriorPrecision, candidate: Multigrid | Transform) -> float:
+def _rate(H: PosteriorPrecision, candidate: Multigrid | SpectralPreconditioner) -> float:
     """Return the factor by which a step shrinks the residual."""
     y = H.project(candidate.draw(np.random.default_rng(0), 1))
     found = inverse_root(

@@ -12,7 +12,9 @@ from gmrf.field.matrix_free.iterative._variances import VarianceEstimate, estima
 from gmrf.field.solvers import Iterative
 from gmrf.linalg import batches, row_dots, row_lengths
 
-_SOLVED = 256  # rows, whose solves cost no more than the draws that would estimate their variances
+_FEW_ROWS = (
+    256  # rows, whose solves cost no more than the draws that would estimate their variances
+)
 
 
 class IteratedSolution(Solution):
@@ -33,8 +35,8 @@ class IteratedSolution(Solution):
     def step(self, g: Floats, b: Floats | None = None) -> tuple[Floats, Floats]:
         """Return x = Σ (A' g + b) and A x."""
         A = self.solver.H.data.A
-        pull = (g @ A if g.size else np.zeros(A.shape[1])) + (0 if b is None else b)
-        x = self.solver.solve(pull[:, None])[:, 0]
+        right = (g @ A if g.size else np.zeros(A.shape[1])) + (0 if b is None else b)
+        x = self.solver.solve(right[:, None])[:, 0]
         return x, A @ x
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
@@ -56,7 +58,7 @@ class IteratedSolution(Solution):
         if B is None:
             return self._estimate.variances
         variances, count = np.zeros(B.shape[0]), 0
-        if variances.size <= _SOLVED:
+        if variances.size <= _FEW_ROWS:
             for part in batches(*B.shape):
                 X = B[part].toarray()
                 variances[part] = row_dots(X, self.solver.solve(X.T).T).clip(0)

@@ -11,7 +11,10 @@ from gmrf._base.threads import thread_map
 from gmrf._base.types import Floats
 from gmrf.field.matrix_free.iterative._multigrid import Multigrid
 from gmrf.field.matrix_free.iterative._posterior import PosteriorPrecision
-from gmrf.field.matrix_free.iterative._preconditioners import Transform, preconditioner_of
+from gmrf.field.matrix_free.iterative._preconditioners import (
+    SpectralPreconditioner,
+    preconditioner_of,
+)
 from gmrf.field.matrix_free.iterative._sweeps import WIDTH
 from gmrf.linalg import conjugate_gradients, inverse_root
 
@@ -51,7 +54,7 @@ class IterativeSolver:
         self.H, self.rtol = H, rtol
 
     @lazy
-    def preconditioner(self) -> Multigrid | Transform:
+    def preconditioner(self) -> Multigrid | SpectralPreconditioner:
         """An approximate inverse of the sparse matrix. Building it refuses most indefinite ones."""
         _ = self.H.M  # This names the node, where the diagonal is at fault.
         with definite():
@@ -122,12 +125,10 @@ class IterativeSolver:
             found = inverse_root(
                 self.H.times, Y, self._precondition, rtol=rtol, max_steps=_MAX_STEPS
             )
+            if np.isinf(found.residual):
+                raise _indefinite()
             if found.residual > rtol:
-                raise (
-                    _indefinite()
-                    if np.isinf(found.residual)
-                    else _not_converged(rtol, found.residual)
-                )
+                raise _not_converged(rtol, found.residual)
             out[:, first : first + width] = self.H.project(found.x)[:, :width]
 
         if self.H.is_point:

@@ -38,7 +38,7 @@ from gmrf.linalg import (
 _ROUND = 40  # draws that are held at a time
 _MOST_DRAWS = 640  # A plain mean of so many squares gives an sd to 2.8%.
 _WANTED = 0.015  # the root mean square of sd_error / sd at which drawing stops, if left to us
-_SOLVED = 1 << 23  # numbers in the columns that exact terms may take, beyond four columns
+_MOST_NUMBERS = 1 << 23  # numbers in the columns that exact terms may take, beyond four columns
 
 
 class VarianceEstimate(NamedTuple):
@@ -133,7 +133,7 @@ def _exact_terms(
     Rows on independent components of the field share a column.
     """
     H, n = solver.H, solver.H.n
-    C, (U, w), most = H.project.rows, H.long, np.clip(_SOLVED // n, 4, 128)
+    C, (U, w), most = H.project.rows, H.long, np.clip(_MOST_NUMBERS // n, 4, 128)
     rows = stacked([C, U])
     exact, slots = None, _slots(part[apart])
     if slots.max(initial=0) < most:
@@ -146,10 +146,10 @@ def _exact_terms(
     # L is C' - Σ H C' for the rows C, where H annihilates the flat ones, and Σ U' w for the others.
     is_hard = np.arange(slots.size) < k
     is_constraint = np.arange(slots.size) < k - H.flat.dimension
-    pull = _packed(scaled_rows(rows, np.append(np.zeros(k), w)), slots)
+    right = _packed(scaled_rows(rows, np.append(np.zeros(k), w)), slots)
     for c, column in enumerate(_packed(scaled_rows(rows, is_constraint), slots).T):
-        pull[:, c] -= H.times(column[:, None].copy())[:, 0]
-    return _packed(scaled_rows(rows, is_hard), slots) + solver.solve(pull), R, exact
+        right[:, c] -= H.times(column[:, None].copy())[:, 0]
+    return _packed(scaled_rows(rows, is_hard), slots) + solver.solve(right), R, exact
 
 
 def _slots(parts: Ints) -> Ints:

@@ -69,13 +69,13 @@ class SpectralSolution(Solution):
         self.G, self.noise = scaled_rows(G, self.scales), noise * self.scales**2
         S = row_covariances(lattice, self.G)
         S[np.diag_indices(self.k)] += self.noise
-        step, self.flat = null.step(self.G, soft=True) if null.dimension else (None, null)
+        split, self.flat = null.split(self.G, soft=True) if null.dimension else (None, null)
         self._log_gain += np.log(w).sum() - 2 * np.log(self.scales).sum()
         self.D: Matrix = np.empty((lattice.n, 0))
         M, K = np.empty((0, self.k)), None
-        if step is not None and step.anchors is not None:
-            self.D, M, K = step.directions, dense(step.anchor_mix), step.contrast_mix
-            self._log_gain += step.log_det
+        if split is not None and split.anchors is not None:
+            self.D, M, K = split.directions, dense(split.anchor_mix), split.contrast_mix
+            self._log_gain += split.log_det
         self.T = np.empty((0, self.k))  # W = T'T
         if len(M) < self.k:
             T, log_det, self.condition = whiten(S if K is None else K @ (K @ S).T)
@@ -114,7 +114,7 @@ class SpectralSolution(Solution):
             return x, A @ x
         along = self.D.T @ b
         x = self.lattice.solve((b - (along @ self.E) @ self.G)[None])
-        # As E S W = 0, the noise's share of this pull is all that Σ has left out of u.
+        # As E S W = 0, the noise's share of this right-hand side is all that Σ has left out of u.
         u = self.G @ x[0] - self.scales * target - self.noise * (along @ self.E)
         x = self.project(self._correct(x, u[:, None]).T)[:, 0]
         return x, A @ x
@@ -150,7 +150,8 @@ class SpectralSolution(Solution):
             return X if B is None else B @ X
 
         for part in batches(len(self.T), max(n, rows.shape[0])):
-            variances -= row_dots(*2 * [seen(self.T[part])])
+            covariances = seen(self.T[part])
+            variances -= row_dots(covariances, covariances)
         D = rows @ self.D
         for part in batches(len(self.E), max(n, rows.shape[0])):
             variances += row_dots(D[:, part], D @ self.ESE[:, part] - 2 * seen(self.E[part]))

@@ -1,7 +1,8 @@
 """Draw parameters and data from the prior, fit, and count how often the intervals hold the truth.
 
-Run it as ``python benchmarks/calibration.py [DRAWS]``. The effects are drawn by dense algebra, so
-the simulation shares nothing with the fit. Under the prior, an exact posterior covers exactly.
+Run it as ``python benchmarks/calibration.py [DRAWS [MODEL ...]]``, where models count from 0. The
+effects are drawn by dense algebra, so the simulation shares nothing with the fit. Under the prior,
+an exact posterior covers exactly.
 """
 
 import sys
@@ -20,20 +21,25 @@ ROWS, SIDE = 100, 5
 LEVELS = SIDE**2
 QUANTILES = (0.025, 0.25, 0.75, 0.975)
 SD, POSITIVE = stats.expon(scale=0.5), stats.lognorm(0.7, scale=3)
+SHARE, PHI = stats.uniform(), stats.uniform(-1, 2)
 COEFFICIENTS = {"Intercept": stats.norm(0.5, 0.7), "x": stats.norm(0, 0.5)}
 
-# For each family, its random term and the priors of the parameters.
-MODELS: dict[str, tuple[str, dict[str, Any]]] = {
-    "gaussian": ("rw1(g)", {"rw1(g).sd": SD, "gaussian.sd": SD}),
-    "poisson": ("bym2(g)", {"bym2(g).sd": SD, "bym2(g).rho": stats.uniform()}),
-    "binomial": ("iid(g)", {"iid(g).sd": stats.expon(scale=1)}),
-    "negative_binomial": ("iid(g)", {"iid(g).sd": SD, "negative_binomial.size": POSITIVE}),
-    "gamma": ("ar1(g)", {"ar1(g).sd": SD, "ar1(g).phi": 0.7, "gamma.shape": POSITIVE}),
-    "tweedie": (
-        "iid(g)",
-        {"iid(g).sd": SD, "tweedie.dispersion": stats.lognorm(0.5), "tweedie.power": 1.5},
-    ),
-}
+# Each model's family, and the priors of its parameters, whose names give its random terms.
+MODELS: list[tuple[str, dict[str, Any]]] = [
+    ("gaussian", {"rw1(g).sd": SD, "gaussian.sd": SD}),
+    ("poisson", {"bym2(g).sd": SD, "bym2(g).rho": SHARE}),
+    ("binomial", {"iid(g).sd": stats.expon(scale=1)}),
+    ("negative_binomial", {"iid(g).sd": SD, "negative_binomial.size": POSITIVE}),
+    ("gamma", {"ar1(g).sd": SD, "ar1(g).phi": 0.7, "gamma.shape": POSITIVE}),
+    ("tweedie", {"iid(g).sd": SD, "tweedie.dispersion": stats.lognorm(0.5), "tweedie.power": 1.5}),
+    ("gaussian", {"iid(g).sd": SD, "ar1(t).sd": SD, "ar1(t).phi": PHI, "gaussian.sd": SD}),
+    ("poisson", {"bym2(g).sd": SD, "bym2(g).rho": SHARE, "ar1(t).sd": SD, "ar1(t).phi": PHI}),
+]
+
+
+def terms_of(priors: dict[str, Any]) -> list[str]:
+    """Return the random terms that these priors belong to."""
+    return [name.removesuffix(".sd") for name in priors if name.endswith(").sd")]
 
 
 def scaled_covariance(D: Any) -> Any:
@@ -47,8 +53,8 @@ def correlation(term: str, truth: dict[str, float]) -> Any:
     identity, steps = np.eye(LEVELS), np.arange(LEVELS)
     if term == "rw1(g)":
         return scaled_covariance(np.diff(identity, axis=0))
-    if term == "ar1(g)":
-        return truth["ar1(g).phi"] ** np.abs(steps - steps[:, None])
+    if term.startswith("ar1"):
+        return truth[f"{term}.phi"] ** np.abs(steps - steps[:, None])
     if term == "bym2(g)":
         cells, rho = identity.reshape(SIDE, SIDE, LEVELS), truth["bym2(g).rho"]
         D = np.vstack([np.diff(cells, axis=axis).reshape(-1, LEVELS) for axis in (0, 1)])
@@ -75,17 +81,19 @@ def responses(family: str, eta: Any, truth: dict[str, float], rng: np.random.Gen
     return rng.poisson(mean)
 
 
-def covered(family: str, rng: np.random.Generator) -> list[tuple[float, float]]:
+def covered(family: str, priors: dict[str, Any], rng: np.random.Generator) -> list[Any]:
     """Fit one draw, and return the shares that the 50% and 95% intervals hold, in each table."""
-    term, priors = MODELS[family]
-    priors = priors | COEFFICIENTS
+    terms, priors = terms_of(priors), priors | COEFFICIENTS
     truth = {k: p if np.isscalar(p) else p.rvs(random_state=rng) for k, p in priors.items()}
-    x, g = rng.normal(size=ROWS), np.arange(ROWS) % LEVELS
-    effect = rng.multivariate_normal(np.zeros(LEVELS), correlation(term, truth))
-    eta = truth["Intercept"] + truth["x"] * x + truth[f"{term}.sd"] * effect[g]
-    data = {"y": responses(family, eta, truth, rng), "x": x, "g": g}
-    graph = gmrf.Graph.lattice((SIDE, SIDE)) if term == "bym2(g)" else None
-    post = gmrf.Model(f"y ~ x + {term}", data, family=family, graph=graph, priors=priors).fit()
+    rows = np.arange(ROWS)
+    data = {"x": rng.normal(size=ROWS), "g": rows % LEVELS, "t": rows * LEVELS // ROWS}
+    eta = truth["Intercept"] + truth["x"] * data["x"]
+    for term in terms:
+        effect = rng.multivariate_normal(np.zeros(LEVELS), correlation(term, truth))
+        eta += truth[f"{term}.sd"] * effect[data["t" if "(t)" in term else "g"]]
+    data["y"], formula = responses(family, eta, truth, rng), " + ".join(["y ~ x", *terms])
+    graph = gmrf.Graph.lattice((SIDE, SIDE)) if "bym2(g)" in terms else None
+    post = gmrf.Model(formula, data, family=family, graph=graph, priors=priors).fit()
     shares, known = [], pd.Series(truth | dict(enumerate(eta)))
     for summarize in post.coefficients, post.hyperparameters, post.predict:
         table = summarize(quantiles=QUANTILES)
@@ -94,13 +102,14 @@ def covered(family: str, rng: np.random.Generator) -> list[tuple[float, float]]:
     return shares
 
 
-def main(draws: int = 200) -> None:
-    """Print the coverage for each family."""
+def main(draws: int = 200, *chosen: int) -> None:
+    """Print the coverage for each model, or for those at the chosen positions."""
     rows = []
-    for family, (term, _) in MODELS.items():
+    for family, priors in [MODELS[k] for k in chosen] or MODELS:
         rng = np.random.default_rng(0)
-        shares = 100 * np.mean([covered(family, rng) for _ in range(draws)], axis=0)
-        rows.append([f"`{family}`, `{term}`", *(f"{a:.0f}, {b:.1f}" for a, b in shares)])
+        shares = 100 * np.mean([covered(family, priors, rng) for _ in range(draws)], axis=0)
+        name = f"`{family}`, `{' + '.join(terms_of(priors))}`"
+        rows.append([name, *(f"{a:.0f}, {b:.1f}" for a, b in shares)])
     header = ["Model", "Coefficients", "Parameters", "Rows"]
     print_table(f"Percent of {draws} truths in the 50% and the 95% intervals", header, rows)
 

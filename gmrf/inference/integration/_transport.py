@@ -21,7 +21,7 @@ _Z, _DZ = np.linspace(-5, 5, 501, retstep=True)  # where the curves are tabulate
 _FIRST_STEP = 2.7  # in standard deviations: far enough for one step to do for a Gaussian
 _LONGEST = 2.0  # the longest first step on a logarithmic axis
 _STEEPEST = 8.0  # A step that falls farther is too long to interpolate.
-_MOST_KNOTS = 20
+_MOST_KNOTS, _RIDGE_STEPS = 20, 4
 _LEFT = 0.01  # the mass that may lie beyond a walk's end
 
 
@@ -108,10 +108,8 @@ def build_transport(
 def _walk(evaluate: Batches, mode: Mode, axes: Ints, sign: int) -> Steps[list[Knot]]:
     """Step along the first axis, with the others at their best, until little mass is left."""
     (center, top, gradient, *_), H = mode.best, mode.result.precision
-    axis, later, is_log = axes[0], np.ix_(axes[1:], axes[1:]), ~evaluate.posterior.linear
-    inverse = np.zeros(H.shape)
-    inverse[later] = np.linalg.inv(H[later])
-    heading = direction = np.eye(center.size)[axis] - inverse @ H[axis]
+    axis, is_log = axes[0], ~evaluate.posterior.linear
+    heading = direction = _ridge(H, axes)
     first = _FIRST_STEP / math.sqrt(direction @ H @ direction)
     first /= max(1, first * np.abs(direction * is_log).max() / _LONGEST)
     knots = [Knot(0 * center, 0, 0 if gradient is None else float(gradient @ direction), mode.best)]
@@ -119,8 +117,8 @@ def _walk(evaluate: Batches, mode: Mode, axes: Ints, sign: int) -> Steps[list[Kn
     while len(knots) < _MOST_KNOTS and abs(step) > first / 30:
         last = knots[-1]
         trial = yield center + last.offset + step * heading, last.trial.start
-        trial, move, gain = yield from _to_ridge(trial, inverse, is_log)
-        value = trial.value + gain - top
+        trial, move, gain, H = yield from _to_ridge(trial, H, axes[1:], is_log)
+        value, direction = trial.value + gain - top, _ridge(H, axes)
         if trial.gradient is None or value < last.value - _STEEPEST:
             step /= 2
             continue
@@ -139,19 +137,43 @@ def _walk(evaluate: Batches, mode: Mode, axes: Ints, sign: int) -> Steps[list[Kn
     return [*knots[:-1], end._replace(slope=far.slope) if knots[1:] else end, far]
 
 
-def _to_ridge(trial: Trial, inverse: Floats, is_log: Bools) -> Steps[tuple[Trial, Floats, float]]:
-    """Take Newton steps until one gains so little that it need not be tried, and return it too."""
-    for cuts in range(3):
+def _newton(H: Floats, gradient: Floats, axes: Ints) -> Floats:
+    """Return the step to the top of a quadratic, along some axes only."""
+    move = np.zeros(gradient.size)
+    move[axes] = np.linalg.solve(H[axes][:, axes], gradient[axes])
+    return move
+
+
+def _ridge(H: Floats, axes: Ints) -> Floats:
+    """Return a unit step along the first axis that keeps the others at a quadratic's top."""
+    return np.eye(len(H))[axes[0]] - _newton(H, H[axes[0]], axes[1:])
+
+
+def _to_ridge(
+    trial: Trial, H: Floats, axes: Ints, is_log: Bools
+) -> Steps[tuple[Trial, Floats, float, Floats]]:
+    """Take Newton steps until one gains so little that it need not be tried, and return it too.
+
+    An arm may be far narrower than the mode, so each step corrects H by the BFGS formula.
+    """
+    for steps_left in reversed(range(_RIDGE_STEPS + 1)):
         if trial.gradient is None:
             break
-        move = inverse @ trial.gradient
+        move = _newton(H, trial.gradient, axes)
         move /= max(1, np.abs(move * is_log).max() / _LONGEST)
         if (gain := float(trial.gradient @ move) / 2) < 0.5:
-            return trial, move, gain
-        if cuts < 2:
-            other = yield trial.u + move / 2**cuts, trial.start
-            trial = other if other.value > trial.value else trial
-    return trial, 0 * trial.u, 0.0
+            return trial, move, gain, H
+        if not steps_left:  # The ridge has bent away, so the walk needs a shorter step.
+            return trial, move, -np.inf, H
+        other = yield trial.u + move, trial.start
+        if other.gradient is None:
+            break
+        change, expected = trial.gradient - other.gradient, H @ move
+        if change @ move > 0.1 * expected @ move:  # H stays positive definite, and not too flat.
+            H = H + np.outer(change, change) / (change @ move)
+            H -= np.outer(expected, expected) / (expected @ move)
+        trial = other if other.value > trial.value else trial
+    return trial, 0 * trial.u, 0.0, H
 
 
 def _curve(knots: list[Knot], axis: int) -> Floats:

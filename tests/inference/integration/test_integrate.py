@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from gmrf import set_num_threads
-from gmrf.inference import Gamma, HyperPosterior, integrate, search
+from gmrf.inference import ExponentialSd, Gamma, HyperPosterior, integrate, search
 from gmrf.inference.integration._design import _corners
 from tests.helpers import assert_close
 from tests.inference.densities import Formula, brute_force, variance_components
@@ -67,6 +67,25 @@ def test_sds_that_pile_up_near_zero_agree_with_brute_force(sds, freedom, most):
     assert np.abs((table["q0.5"] - np.median(exact, axis=0)) / sd).max() < 0.15
     assert np.abs((result.weights @ result.thetas - exact.mean(axis=0)) / sd).max() < 0.15
     assert table.sd == pytest.approx(sd, rel=0.15)
+
+
+@pytest.mark.parametrize("truth", [(0.45, 0.85, 0.6), (0.55, 0.8, 0.6)])
+def test_the_thin_arm_in_which_a_series_takes_over_from_the_noise_has_its_mass(truth):
+    cosines = np.cos(np.pi * np.arange(1, 21) / 21)
+
+    def spectrum(theta):
+        sd, phi, noise = np.moveaxis(np.array(theta)[..., None], -2, 0)
+        return sd**2 * (1 - phi**2) / (1 - 2 * phi * cosines + phi**2) + noise**2
+
+    def log_evidence(theta):  # Whittle's, for 100 steps
+        return -2.5 * (np.log(spectrum(theta)) + spectrum(truth) / spectrum(theta)).sum(axis=-1)
+
+    priors = {"sd": ExponentialSd(2.0), "phi": stats.uniform(-1, 2), "noise": ExponentialSd(2.0)}
+    bounds = [(0, np.inf), (-1, 1), (0, np.inf)]
+    posterior = HyperPosterior(Formula(log_evidence), list(priors), priors, bounds)
+    result = integrated(posterior, dict.fromkeys(priors, 0.5))
+    share = (np.exp(brute_force(posterior, 300)[:, 2]) < 0.2).mean()
+    assert result.weights[result.thetas[:, 2] < 0.2].sum() == pytest.approx(share, rel=0.5)
 
 
 def test_a_posterior_far_from_gaussian_is_reported_if_more_points_cost_too_much():

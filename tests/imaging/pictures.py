@@ -22,8 +22,9 @@ def correlated(x, sd):
     return x + sd * noise / noise.std()
 
 
-def as_jpeg(y):
-    Image.fromarray(y.round().clip(0, 255).astype("u1")).save(f := io.BytesIO(), "JPEG", quality=90)
+def as_jpeg(y, quality=90):
+    pixels = Image.fromarray(y.round().clip(0, 255).astype("u1"))
+    pixels.save(f := io.BytesIO(), "JPEG", quality=quality)
     return np.array(Image.open(f)).astype(float)
 
 

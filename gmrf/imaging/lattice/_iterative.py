@@ -40,9 +40,14 @@ def improved_mean(
 def deblurred_mean(problem: Problem, blur: Blur, start: Floats | None, rtol: float) -> Floats:
     """Iterate from `start`, and warn if the residual stays far above `rtol`."""
     y, weights, prior, _ = problem
-    S = prior.matrix(y.shape)
+    S, w = prior.product(y.shape), weights.astype(np.float32)
+
+    def multiply(x: Floats) -> Floats:
+        # A blur does not amplify rounding errors as S does, so single precision serves it.
+        return blur.transposed(w * blur(x.astype(np.float32))) + S(x.ravel()).reshape(x.shape)
+
     found = conjugate_gradients(
-        lambda x: blur.transposed(weights * blur(x)) + (S @ x.ravel()).reshape(x.shape),
+        multiply,
         blur.transposed(weights * y),
         _even_inverse(problem, blur),
         filled(y, weights) if start is None else start,

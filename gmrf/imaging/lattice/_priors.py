@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, dia_array, diags_array
 
 from gmrf._base.types import Floats
 from gmrf.imaging._filling import halve
-from gmrf.linalg import LatticeBasis, path_eigenvalues
+from gmrf.linalg import LatticeBasis, LinearMap, path_eigenvalues
 
 Shape: TypeAlias = tuple[int, ...]
 Window: TypeAlias = tuple[slice, ...]
@@ -51,12 +51,22 @@ class Stationary:
 
     def matrix(self, shape: Shape) -> csr_array:
         """Return S."""
+        B = self._base(shape).tocsr()
+        return self.strength * (B @ B if self.order == 2 else B)
+
+    def product(self, shape: Shape) -> LinearMap:
+        """Return the map from x to S x, which is cheaper to set up than S."""
+        B = self._base(shape)
+        if self.order == 1:
+            return lambda x: self.strength * (B @ x)
+        return lambda x: self.strength * (B @ (B @ x))
+
+    def _base(self, shape: Shape) -> dia_array:
         diagonal = np.full(shape, self.shift)
         for axis in filter(self.is_framed, range(3)):
             for end in (0, -1):
                 diagonal[along(axis, end)] += self.weights[axis]
-        B = laplacian(diagonal, self.weights).tocsr()
-        return self.strength * (B @ B if self.order == 2 else B)
+        return laplacian(diagonal, self.weights)
 
     def reach(self, weight: float) -> float:
         """Return the distance over which an influence falls by e, among data of that weight."""
@@ -93,6 +103,10 @@ class Weighted:
     def matrix(self, shape: Shape) -> csr_array:
         """Return the Laplacian."""
         return laplacian(np.zeros(shape), self.weights).tocsr()
+
+    def product(self, shape: Shape) -> LinearMap:
+        """Return the map from x to S x."""
+        return laplacian(np.zeros(shape), self.weights).dot
 
     def reach(self, weight: float) -> float:
         """Return the distance over which an influence falls by e, in the image's flatter parts."""

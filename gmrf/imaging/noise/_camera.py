@@ -85,10 +85,12 @@ class CameraNoise:
         """Move the mean of a whitened image toward y, in place, where y may have shown texture.
 
         This averages the answers for noise as assumed and for far less. They differ most where the
-        picture is busy, which the posterior variance shows, so flat areas stay clean.
+        picture is busy, which the posterior variance shows, so more is kept there.
         """
         for c in np.flatnonzero(self.spectrum.doubt):
-            share = np.minimum(3 * min(self.spectrum.doubt[c], 1) * sd[c] ** 2, _MOST_KEPT)
+            share = min(2 * self.spectrum.doubt[c], 1) * np.minimum(
+                0.25 + 2 * sd[c] ** 2, _MOST_KEPT
+            )
             mean[c] += share * observed[c] * (y[c] - mean[c])
 
     def restore(self, mean: Floats, sd: Floats) -> None:

@@ -15,9 +15,8 @@ from gmrf.imaging.patches._cutting import Patches
 from gmrf.imaging.patches._mixture import components
 
 _SPACING = 5  # One pixel in five, a knight's move apart, centres a patch. More gain 0.03 dB.
-_LEAST = (
-    0.005  # Added to s, in units of the noise's variance. It sets how far a flat area averages.
-)
+# Added to s, in units of the noise's variance. It sets how far a flat area averages.
+_LEAST = 0.005
 
 
 class _Component(NamedTuple):

@@ -89,9 +89,8 @@ def _restore_planes(tile: Tile) -> tuple[Floats, Floats]:
             x = pilot(np.where(observed, y, x), noise_var, *pilot_sides)
         Q = PatchPrecision(x.astype(kind), side, noise_var, strength)
         x = _posterior_mean(y.astype(kind), weights.astype(kind), psf, Q, x)
-    if (
-        psf is not None
-    ):  # Q is learned without the detail that the blur took, and would not miss it.
+    if psf is not None:
+        # Q is learned without the detail that the blur took, and would not miss it.
         return x, first_variances
     variances = Q.variances(uniform_filter(observed.mean(axis=0), side).clip(0.25) / noise_var)
     variances = uniform_filter(variances, (1, 3, 3))  # or the spacing of the patches would show

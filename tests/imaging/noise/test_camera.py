@@ -35,6 +35,17 @@ def test_counts_of_unknown_gain_and_offset_are_cleaned_where_bright_too(prior):
     assert result.mean[rate < 3].mean() == pytest.approx(x[rate < 3].mean(), abs=3)
 
 
+@pytest.mark.parametrize("compress", [np.asarray, as_jpeg])
+@pytest.mark.parametrize(
+    "x", [data.chelsea()[40:168, 100:228], data.astronaut()[70:150, 185:265]], ids=["fur", "face"]
+)
+def test_a_picture_with_detail_everywhere_gains(x, compress):
+    y = compress(correlated(x := x.astype(float), 8))
+    result = denoise(y, prior="patches", noise="camera", channel_axis=-1)
+    assert error(result.mean, x) < 0.95 * error(y, x)
+    assert 0.85 < coverage(result, x) < 0.99
+
+
 def test_white_noise_costs_little_as_a_cameras():
     y = white(GREY, 15)
     camera, plain = (denoise(y, prior="patches", noise=n).mean for n in ("camera", "gaussian"))

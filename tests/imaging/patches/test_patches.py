@@ -36,6 +36,11 @@ def test_repeated_frames_are_as_good_as_their_average(frames):
     assert error(patches(y).mean, x) < 1.05 * error(patches(y.mean(axis=0)).mean, x)
 
 
+def test_a_scene_that_moves_has_honest_intervals():
+    x = np.stack([GREY[:64, 3 * t :][:, :64] for t in range(4)])
+    assert 0.88 < coverage(patches(white(x, 10)), x) < 0.99
+
+
 def test_a_small_thing_in_one_frame_is_kept():
     x = np.stack([WAVES[:64, :64]] * 6)
     x[2, 30:33, 30:33] += 100

@@ -9,6 +9,7 @@ from gmrf.inference.hyperparameters import OnPrecision as OnPrecision
 from gmrf.inference.hyperparameters import recenter as recenter
 from gmrf.inference.hyperparameters import search as search
 from gmrf.inference.integration import integrate as integrate
+from gmrf.inference.laplace import Combinations as Combinations
 from gmrf.inference.laplace import LatentModel as LatentModel
 from gmrf.inference.laplace import Pointwise as Pointwise
 from gmrf.inference.laplace import Refined as Refined

@@ -10,7 +10,6 @@ from gmrf.linalg._blocks import (
     pivot_columns,
     row_basis,
     svd,
-    whiten,
 )
 from gmrf.linalg._conjugate_gradients import LinearMap, conjugate_gradients
 from gmrf.linalg._csr import (
@@ -54,6 +53,7 @@ from gmrf.linalg._sparse import (
     unit_rows,
 )
 from gmrf.linalg._transforms import Ends, LatticeBasis, path_angles, path_eigenvalues
+from gmrf.linalg._whitening import whiten
 
 __all__ = [
     "FEW",

@@ -204,6 +204,11 @@ def fit_on_fine_grid(model: Model) -> Posterior:
 def load(path: str | os.PathLike[str]) -> Posterior:
     """Return the posterior that `Posterior.save` wrote. Reading the file runs no code from it.
 
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
     Raises
     ------
     ValueError

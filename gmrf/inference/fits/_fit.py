@@ -20,7 +20,7 @@ from gmrf.inference.hyperparameters import (
     describe,
     search,
 )
-from gmrf.inference.laplace import ModelFunction
+from gmrf.inference.laplace import Combinations, ModelFunction
 from gmrf.inference.results import Mixture
 
 
@@ -89,7 +89,7 @@ class Fit(FieldSummaries):
         return Grid(posterior, mode, method, step, correct_mean, self._field)
 
     def _marginals(self, B: csr_array | None) -> Mixture:
-        rows = self._hyperposterior.evaluator.prepare_rows(B)
+        rows = Combinations(B)
         moments = self._mode.best.evaluation.marginals(rows, "none")
         return Mixture(np.ones(1), *(part[None] for part in moments))
 

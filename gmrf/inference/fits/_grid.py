@@ -13,7 +13,7 @@ from gmrf.field import GMRF, Summary
 from gmrf.inference.fits._summaries import FieldSummaries
 from gmrf.inference.hyperparameters import ConvergenceWarning, HyperPosterior, Mode, Trial
 from gmrf.inference.integration import integrate
-from gmrf.inference.laplace import Treatment
+from gmrf.inference.laplace import Combinations, Treatment
 from gmrf.inference.results import QUANTILES, Mixture
 
 
@@ -43,7 +43,7 @@ class Grid(FieldSummaries):
         super().__init__(field)
         self._best = mode.best
         self._correction: Treatment = "mean" if correct_mean else "none"
-        nodes, found = posterior.evaluator.prepare_rows(None), {}
+        nodes, found = Combinations(None), {}
 
         def visit(trial: Trial) -> None:
             moments = trial.evaluation.marginals(nodes, self._correction)

@@ -7,10 +7,11 @@ from gmrf.inference.laplace._function import (
     gaussian_approximation,
 )
 from gmrf.inference.laplace._latent_model import LatentModel, Refined
-from gmrf.inference.laplace._marginals import FieldLaw
+from gmrf.inference.laplace._marginals import Combinations, FieldLaw
 from gmrf.inference.laplace._pointwise import Pointwise, pointwise, pointwise_from_draws
 
 __all__ = [
+    "Combinations",
     "Evaluation",
     "Evaluator",
     "FieldLaw",

@@ -4,7 +4,6 @@ import math
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gmrf._base.errors import AccuracyWarning
 from gmrf._base.lazy import lazy
@@ -210,6 +209,3 @@ class Evaluator(Protocol):
 
         `start` is that of an earlier evaluation. The log evidence errs by about `tolerance`.
         """
-
-    def prepare_rows(self, B: csr_array | None) -> Combinations:
-        """Return B x, or x for None, as `Evaluation.marginals` takes it."""

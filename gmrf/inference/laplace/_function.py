@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import eye_array
 
 from gmrf._base.checks import vector
 from gmrf._base.errors import holding_warnings, warn
@@ -17,7 +17,6 @@ from gmrf.field import GMRF, ObservedField, labels_of
 from gmrf.inference.laplace._evaluation import Evaluation
 from gmrf.inference.laplace._existence import missing_mode
 from gmrf.inference.laplace._joint import Joint, Responses
-from gmrf.inference.laplace._marginals import Combinations
 from gmrf.inference.laplace._newton import TOLERANCE, find_mode
 from gmrf.inference.laplace._predictors import PreparedDesign
 from gmrf.inference.likelihoods import Likelihood, on_nodes
@@ -83,7 +82,7 @@ class _Prepared(NamedTuple):
 class FieldEvaluation(Evaluation):
     """The Laplace approximation under a prior that is a `GMRF`.
 
-    `like` lends its structure, as far as that is the same. With a start, it vouches for a mode.
+    `similar` lends its structure, as far as that is the same. With a start, it vouches for a mode.
     """
 
     @np.errstate(all="ignore")
@@ -93,23 +92,23 @@ class FieldEvaluation(Evaluation):
         likelihood: Likelihood,
         start: Floats | None,
         tolerance: float = TOLERANCE,
-        like: _Prepared | None = None,
+        similar: _Prepared | None = None,
     ) -> None:
         def require_mode() -> None:
-            N = None if like and at is not None else prior.null_space
+            N = None if similar and start_eta is not None else prior.null_space
             if N is not None and (why := missing_mode(N, A, data, prior.labels)):
                 raise ValueError(why)
 
         with holding_warnings() as held:
             family, theta, A = on_nodes(likelihood, prior)
             data, mean, is_direct = Responses(family, theta), prior.mean, A is None
-            if A is None and like and like.is_direct and like.predictors.A.shape[1] == mean.size:
-                A = like.predictors.A
-            elif A is None:
-                A = eye_array(mean.size, format="csr")
-            field = ObservedField(prior, A, like and like.field)
-            if like is not None and like.field.system is field.system:
-                predictors = like.predictors
+            if A is None:
+                known = similar.predictors.A if similar and similar.is_direct else None
+                is_same = known is not None and known.shape[1] == mean.size
+                A = known if is_same else eye_array(mean.size, format="csr")
+            field = ObservedField(prior, A, similar and similar.field)
+            if similar is not None and similar.field.system is field.system:
+                predictors = similar.predictors
             else:  # A node that the prior ties to no other may be a coefficient.
                 lone = np.flatnonzero(np.diff(field.system.pattern.indptr) <= 1)
                 predictors = PreparedDesign(field.system, A, lone)
@@ -117,8 +116,8 @@ class FieldEvaluation(Evaluation):
             eta = matvec(A, mean)
             algebra = field.times, field.factorize, field.quadratic
             joint = Joint(predictors, data, mean, eta, field.log_constant, *algebra)
-            at = None if start is None or start.size != mean.size else matvec(A, start)
-            q = find_mode(joint, at, tolerance, require_mode)
+            start_eta = None if start is None or start.size != mean.size else matvec(A, start)
+            q = find_mode(joint, start_eta, tolerance, require_mode)
         super().__init__(q, [*held, *field.accuracy])
 
     def posterior(self) -> GMRF:
@@ -148,10 +147,6 @@ class FunctionEvaluator:
         except (pickle.PicklingError, AttributeError, TypeError):
             return FunctionEvaluator, (None, self.names)
         return FunctionEvaluator, (self.model, self.names)
-
-    def prepare_rows(self, B: csr_array | None) -> Combinations:
-        """Return B x, or x for None, as `Evaluation.marginals` takes it."""
-        return Combinations(B)
 
     def evaluate(
         self,

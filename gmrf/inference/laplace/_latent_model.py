@@ -15,14 +15,13 @@ from gmrf.field import LatentSystem
 from gmrf.inference.laplace._evaluation import Evaluation
 from gmrf.inference.laplace._existence import missing_mode
 from gmrf.inference.laplace._joint import Joint, Responses
-from gmrf.inference.laplace._marginals import Combinations
 from gmrf.inference.laplace._newton import TOLERANCE, find_mode
 from gmrf.inference.laplace._predictors import PreparedDesign
 from gmrf.inference.laplace._prior import BlockPrior
 from gmrf.inference.laplace._propagation import propagate
 from gmrf.inference.laplace._tilted import Tilted
 from gmrf.inference.likelihoods import Family
-from gmrf.linalg import matvec
+from gmrf.linalg import matvec, placed
 
 _ROUGH = 0.1  # the tolerance of a mode from which expectation propagation sets out
 
@@ -72,8 +71,7 @@ class LatentModel:
         self.start = np.array([*(v for part in parts for v in part.start), *family.start()])
         self._own = slice(self.start.size - len(family.parameters), None)
         padded = [
-            csr_array((D.data, D.indices, D.indptr), (m, part.nodes))
-            for D, part in zip(map(csr_array, designs), parts, strict=True)
+            placed(csr_array(D), 0, part.nodes) for D, part in zip(designs, parts, strict=True)
         ]
         self.A = hstack([*padded, csr_array(X)], format="csr", dtype=np.float64)
         self.offset = np.zeros(m) if offset is None else offset
@@ -103,10 +101,6 @@ class LatentModel:
         if self._missing_mode:
             raise ValueError(self._missing_mode)
 
-    def prepare_rows(self, B: csr_array | None) -> Combinations:
-        """Return B x, or x for None, as `Evaluation.marginals` takes it."""
-        return Combinations(B)
-
     @np.errstate(all="ignore")
     def evaluate(
         self,
@@ -128,8 +122,8 @@ class LatentModel:
             joint = Joint(
                 self._predictors, data, self._mean, self._eta, log_constant, times, factorize
             )
-            at = None if start is None else matvec(self.A, start) + self.offset
-            q = find_mode(joint, at, _ROUGH if refine else tolerance, self._require_mode)
+            start_eta = None if start is None else matvec(self.A, start) + self.offset
+            q = find_mode(joint, start_eta, _ROUGH if refine else tolerance, self._require_mode)
         matched = propagate(q, q.solved.variances(self.system.rows)) if refine else None
         found = Evaluation(matched.q if matched else q, held, matched)
         if gradient:
@@ -168,4 +162,4 @@ class Refined:
     has_gradient = True
 
     def __init__(self, model: LatentModel) -> None:
-        self.prepare_rows, self.evaluate = model.prepare_rows, partial(model.evaluate, refine=True)
+        self.evaluate = partial(model.evaluate, refine=True)

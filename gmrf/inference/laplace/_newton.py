@@ -62,18 +62,18 @@ def _exact(joint: Joint) -> Approximation:
 
 
 class _Newton:
-    """A point x = mean + shift, with its η, and the log likelihood's slope and curvature at `at`.
+    """A point x = mean + shift, with its η, and the log likelihood expanded around `eta0`.
 
     `w` holds the curvatures in the factor, and `g` the part of the slope that the prior balances.
     """
 
     solved: Solved
 
-    def __init__(self, joint: Joint, at: Floats, guess: Floats) -> None:
+    def __init__(self, joint: Joint, eta0: Floats, guess: Floats) -> None:
         self.joint, self.data, self.guess = joint, joint.responses, guess
-        self.shift, self.eta, self.at = np.zeros(joint.mean.size), joint.eta, at
-        self.slope, self.curvature = self.data.slopes(at)
-        self.g, self.drift = np.zeros(at.size), np.inf
+        self.shift, self.eta, self.eta0 = np.zeros(joint.mean.size), joint.eta, eta0
+        self.slope, self.curvature = self.data.slopes(eta0)
+        self.g, self.drift = np.zeros(eta0.size), np.inf
         self.floor: Floats | None = None
 
     def run(self, tolerance: float, require_mode: Callable[[], None]) -> Approximation:
@@ -82,10 +82,10 @@ class _Newton:
             self.require_finite()
             if self.floor is None and self.is_vanishing():
                 require_mode()
-                self.floor = np.zeros(self.at.size)
+                self.floor = np.zeros(self.eta0.size)
             if self.drift > tolerance:
                 self.factorize()
-            decrement = self.step() if self.at is self.eta else self.approach()
+            decrement = self.step() if self.eta0 is self.eta else self.approach()
             if self.shift.size >= _LARGE and tolerance < self.drift < _QUADRATIC:
                 self.polish(decrement, tolerance)
             error = max(self.drift, decrement)
@@ -105,7 +105,7 @@ class _Newton:
             i, labels = finite.argmin(), self.data.family.labels
             raise ValueError(
                 f"the likelihood of observation {i if labels is None else labels[i]} has no finite "
-                f"derivatives at η = {self.at[i]:g}"
+                f"derivatives at η = {self.eta0[i]:g}"
             )
 
     def is_vanishing(self) -> bool:
@@ -118,7 +118,7 @@ class _Newton:
         """
         self.w = self.curvature
         if self.drift > _QUADRATIC:
-            radius = _GROWTH * (1 + np.abs(self.at - self.guess))
+            radius = _GROWTH * (1 + np.abs(self.eta0 - self.guess))
             self.w = np.maximum(self.w, np.abs(self.slope - self.g) / radius)
         vars(self).pop("solved", None)  # The old factor need not share the memory with the new.
         self.solved = self.joint.factorize(self.w)
@@ -127,17 +127,17 @@ class _Newton:
                 _NEGLIGIBLE, self.solved.variances(self.joint.predictors.system.rows)
             )
 
-    def expand(self, at: Floats) -> None:
-        """Move `at`, and measure the largest relative change of a curvature from the factor's."""
-        self.at, (self.slope, self.curvature) = at, self.data.slopes(at)
+    def expand(self, eta0: Floats) -> None:
+        """Move `eta0`, and measure the largest relative change of a curvature from the factor's."""
+        self.eta0, (self.slope, self.curvature) = eta0, self.data.slopes(eta0)
         if self.floor is not None:
             self.curvature = np.maximum(self.curvature, self.floor)
         change = (np.abs(self.curvature - self.w) / (self.w + _TINY)).max(initial=0)
         self.drift = np.inf if np.isnan(change) else float(change)
 
     def approach(self) -> float:
-        """Step from an `at` that is not η. It follows as far as no curvature explodes."""
-        start, force = self.at, self.slope + self.w * (self.at - self.eta)
+        """Step from an `eta0` that is not η, and move it towards η until a curvature explodes."""
+        start, force = self.eta0, self.slope + self.w * (self.eta0 - self.eta)
         prior_slope = -self.joint.times(self.shift) if self.shift.any() else None
         step, move = self.solved.step(force, prior_slope)
         self.shift, self.eta, self.g = self.shift + step, self.eta + move, force - self.w * move
@@ -147,7 +147,7 @@ class _Newton:
             for _ in range(_MAX_STEPS):
                 if (safe := self.curvature <= _GROWTH * np.where(usual > 0, usual, 1)).all():
                     break
-                self.expand(np.where(safe, self.at, (start + self.at) / 2))
+                self.expand(np.where(safe, self.eta0, (start + self.eta0) / 2))
                 self.g = np.zeros(start.size)
         return np.inf
 
@@ -164,12 +164,12 @@ class _Newton:
         if t != 1:
             self.expand(self.eta + t * move)
             step, g, decrement = t * step, self.g + t * (g - self.g), np.inf
-        self.shift, self.eta, self.g = self.shift + step, self.at, g
+        self.shift, self.eta, self.g = self.shift + step, self.eta0, g
         return decrement
 
     def polish(self, decrement: float, tolerance: float) -> None:
         """Go on with the same factor, while each step is at most a quarter of the last."""
-        while self.at is self.eta and tolerance**2 < (new := self.step()) < decrement / 16:
+        while self.eta0 is self.eta and tolerance**2 < (new := self.step()) < decrement / 16:
             decrement = new
 
     def length(self, move: Floats, linear: float, square: float, decrement: float) -> float:

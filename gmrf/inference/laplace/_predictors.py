@@ -21,7 +21,9 @@ class EqualSets(NamedTuple):
     def by(keys: Any) -> "EqualSets":
         """Return the parts in which the keys are equal."""
         _, first, part = np.unique(keys, return_index=True, return_inverse=True)
-        return EqualSets(first, part) if first.size < part.size else EqualSets(*[part[first]] * 2)
+        if first.size == part.size:
+            first = part = np.arange(part.size)
+        return EqualSets(first, part)
 
     def total(self, values: Floats) -> Floats:
         """Return the sum over each part, along the last axis."""

@@ -11,9 +11,10 @@ from gmrf.effects import Precision
 from gmrf.field import DifferenceOperator
 from gmrf.linalg import (
     block_diagonal,
-    csr,
     diagonal_matrix,
     matvec,
+    no_rows,
+    placed,
     selection,
     stacked,
     transposed,
@@ -40,24 +41,22 @@ class BlockPrior:
         self._flat = selection(np.flatnonzero(~proper), sd.size).T
         self._constant = -np.log(sd[proper]).sum()
         self._constant -= (sum(part.rank for part in parts) + proper.sum()) * LOG_2PI / 2
-        self.constraints = block_diagonal(
-            [*(p.constraints for p in parts), selection(np.arange(0), sd.size)]
-        )
+        self.constraints = block_diagonal([*(p.constraints for p in parts), no_rows(sd.size)])
         self.flat = block_diagonal([*(part.flat for part in parts), self._flat])
         patterns = [part.combination.pattern for part in parts]
         self._pattern = block_diagonal([*patterns, diagonal_matrix(np.ones(sd.size))])
 
-        def placed(M: csr_array, at: slice) -> csr_array:
-            return csr(M.data, M.indices + at.start, M.indptr, n)
+        def at_nodes(M: csr_array, at: slice) -> csr_array:
+            return placed(M, at.start, n)
 
         self.matrices, left, right = [], [], []
         for part, at in zip(parts, self.nodes, strict=False):
             identity = diagonal_matrix(np.ones(part.nodes))
             for M, root in part.terms:
-                self.matrices.append(transposed(placed(identity, at)) @ placed(M, at))
-                left.append(placed(M if root is None else root, at))
-                right.append(placed(identity, at) if root is None else left[-1])
-        left.append(placed(diagonal_matrix(1 / sd), self.nodes[-1]))
+                self.matrices.append(transposed(at_nodes(identity, at)) @ at_nodes(M, at))
+                left.append(at_nodes(M if root is None else root, at))
+                right.append(at_nodes(identity, at) if root is None else left[-1])
+        left.append(at_nodes(diagonal_matrix(1 / sd), self.nodes[-1]))
         right.append(left[-1])
         self._roots = [  # A diagonal root keeps no digit that its square loses.
             (k, left[k])

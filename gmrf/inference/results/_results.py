@@ -13,7 +13,7 @@ from gmrf._base.progress import progress_bar
 from gmrf._base.types import Floats
 from gmrf.field import Summary, probabilities
 from gmrf.inference.hyperparameters import HyperPosterior, map_evaluations
-from gmrf.inference.laplace import Evaluation, FieldLaw, Treatment
+from gmrf.inference.laplace import Combinations, Evaluation, FieldLaw, Treatment
 from gmrf.inference.results._densities import ParameterDensity, parameter_moments
 from gmrf.inference.results._mixture import Mixture
 from gmrf.inference.results._summaries import QUANTILES, Draws
@@ -94,7 +94,7 @@ class Integration(JointPosterior):
 
     def marginals(self, B: csr_array | None, correction: Treatment = "full") -> Mixture:
         """Return the law of each entry of B x, or of x."""
-        rows = self.posterior.evaluator.prepare_rows(B)
+        rows = Combinations(B)
         parts = self._map(lambda k: self.law(k, correction), lambda law, _: law.marginals(rows))
         return Mixture(self.weights, *(np.array(part) for part in zip(*parts, strict=True)))
 
@@ -140,9 +140,14 @@ class Samples(JointPosterior):
     acceptance: Floats
     notes: list[str]
 
+    def flattened(self) -> tuple[Floats, Floats]:
+        """Return all the chains' draws of θ and of x, one to a row."""
+        chains, draws, n = self.x.shape
+        return self.thetas.reshape(chains * draws, self.thetas.shape[2]), self.x.reshape(-1, n)
+
     def marginals(self, B: csr_array | None) -> Draws:
         """Return the law of each entry of B x, or of x."""
-        values = self.x.reshape(-1, self.x.shape[2])
+        _, values = self.flattened()
         return Draws(values if B is None else (B @ values.T).T)
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from gmrf.regression._wording import nearest, quoted
 from gmrf.regression.design._fixed import finite_numbers
 from gmrf.regression.design._levels import AreaLevels, GroupLevels, Levels, Positions
 from gmrf.regression.design._places import Places
-from gmrf.regression.design._series import Steps
+from gmrf.regression.design._series import SeriesLevels
 from gmrf.regression.design._term_rows import TermRows
 from gmrf.regression.formula import Centers, Expression, evaluate, is_numeric
 
@@ -94,7 +94,7 @@ class RandomFactor(NamedTuple):
         if self.needs_graph:
             graph = domains.graphs[self.arguments[0].text]
             return AreaLevels(_ON_GRAPHS[self.kind](graph), graph, self.text)
-        return Steps(self.kind, values[0], self.text, self.options)
+        return SeriesLevels(self.kind, values[0], self.text, self.options)
 
 
 class RandomTerm:

@@ -26,7 +26,7 @@ _IRREGULAR = 1000  # Dates with more steps than this to each one that occurs hav
 _ON_STEP = 1e-6  # A value within this share of a step from a level is that level, but rounded.
 
 
-class Steps(Levels):
+class SeriesLevels(Levels):
     """The levels of `rw1`, `rw2`, `ar1`, `ar` or `seasonal`."""
 
     def __init__(self, kind: str, values: pd.Series, name: str, options: dict[str, Any]) -> None:

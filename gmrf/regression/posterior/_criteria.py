@@ -2,12 +2,11 @@
 
 from gmrf.inference import Pointwise, Samples, pointwise, pointwise_from_draws
 from gmrf.regression._fitting import Fitted
-from gmrf.regression.posterior._predictions import flattened
 
 
 def criteria_by_row(fitted: Fitted, pit: bool) -> Pointwise:
     """Return the criteria, and with `pit` the leave-one-out probabilities of each response."""
     result = fitted.result
     if isinstance(result, Samples):
-        return pointwise_from_draws(fitted.spec.latent, *flattened(result), pit)
+        return pointwise_from_draws(fitted.spec.latent, *result.flattened(), pit)
     return pointwise(result.weights, map(result.evaluation, range(len(result.weights))), pit)

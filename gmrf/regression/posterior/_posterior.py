@@ -63,7 +63,13 @@ class Posterior:
         return None if isinstance(self._result, Samples) else self._result.log_evidence
 
     def coefficients(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """Return the table of the fixed effects."""
+        """Return the table of the fixed effects.
+
+        Parameters
+        ----------
+        quantiles : sequence of float
+            Probabilities between 0 and 1, each of which gets a column.
+        """
         names = pd.Index(self._spec.design.fixed.names)
         return self._nodes(self._spec.design.nodes[-1].start, names, quantiles)
 
@@ -71,6 +77,11 @@ class Posterior:
         """Return the table of the model's `parameters`.
 
         Under "mode" the mean is the value at which each was held, and the rest is by curvature.
+
+        Parameters
+        ----------
+        quantiles : sequence of float
+            Probabilities between 0 and 1, each of which gets a column.
         """
         table = self._result.hyperparameters(quantiles).to_pandas().rename_axis(None)
         if self.method == "mode":
@@ -78,7 +89,15 @@ class Posterior:
         return table
 
     def effect(self, name: str, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """Return the table of a random term's levels. A product's index holds pairs of them."""
+        """Return the table of a random term's levels. A product's index holds pairs of them.
+
+        Parameters
+        ----------
+        name : str
+            One of ``model.terms``, such as "bym2(district)".
+        quantiles : sequence of float
+            Probabilities between 0 and 1, each of which gets a column.
+        """
         design = self._spec.design
         for term, nodes in zip(design.random, design.nodes, strict=False):
             if term.name == name:
@@ -87,7 +106,13 @@ class Posterior:
         raise ValueError(f"the model has no random term {quoted(name)}. {hint}")
 
     def density(self, parameter: str) -> pd.Series:
-        """Return one parameter's marginal density, indexed by its values."""
+        """Return one parameter's marginal density, indexed by its values.
+
+        Parameters
+        ----------
+        parameter : str
+            One of ``model.parameters``, such as "bym2(district).sd".
+        """
         if parameter not in self.model.parameters:
             hint = nearest(parameter, self.model.parameters, "parameters")
             raise ValueError(f"the model has no parameter {quoted(parameter)}. {hint}")
@@ -101,6 +126,15 @@ class Posterior:
 
         A series is continued beyond the observed rows by its own law, and a new level of `iid` has
         the prior's spread. Any other level that the fit does not know is refused.
+
+        Parameters
+        ----------
+        new : table, optional
+            Rows with the columns that the terms use. By default they are the data's own.
+        scale : {"link", "mean", "data"}
+            The predictor, its inverse link, or a new observation.
+        quantiles : sequence of float
+            Probabilities between 0 and 1, each of which gets a column.
         """
         rows = Predictions(self._fitted, new, scale)
         return summary_table(rows.marginals(), rows.index, quantiles, rows.transform)
@@ -108,7 +142,15 @@ class Posterior:
     def exceedance(
         self, threshold: ArrayLike, new: Any = None, *, scale: str = "link"
     ) -> pd.Series:
-        """Return the probability that each row lies above a threshold, which may vary by row."""
+        """Return the probability that each row lies above a threshold, which may vary by row.
+
+        Parameters
+        ----------
+        threshold : float, array or pandas.Series
+            On the chosen scale. A Series is matched to the rows by its index.
+        new, scale
+            As for `predict`.
+        """
         rows = Predictions(self._fitted, new, scale)
         limits = rows.thresholds(by_row(threshold, rows.index))
         result = np.full(len(rows.index), np.nan)
@@ -119,7 +161,17 @@ class Posterior:
     def sample(
         self, size: int, new: Any = None, *, scale: str = "link", rng: Seed = None
     ) -> Floats:
-        """Return joint draws of the rows, as size × rows: for totals, maxima and contrasts."""
+        """Return joint draws of the rows, as size × rows: for totals, maxima and contrasts.
+
+        Parameters
+        ----------
+        size : int
+            How many draws.
+        new, scale
+            As for `predict`.
+        rng : int or numpy.random.Generator, optional
+            A seed, or the generator to draw from.
+        """
         rows = Predictions(self._fitted, new, scale)
         width = 2 * len(rows.index) + self._spec.design.nodes[-1].stop
         return rows.sample(draw_count(integer(size, "size"), width), generator(rng))
@@ -156,6 +208,13 @@ class Posterior:
         """Return the parameters, coefficients and effects for ArviZ, with each row's likelihood.
 
         After "mcmc" these are its chains. Otherwise they are 4 × `draws` independent draws.
+
+        Parameters
+        ----------
+        draws : int
+            The number in each of those four chains.
+        rng : int or numpy.random.Generator
+            A seed for them, or the generator to draw from.
         """
         return inference_data(self._fitted, integer(draws, "draws", least=1), generator(rng))
 
@@ -163,6 +222,11 @@ class Posterior:
         """Write the posterior for `gmrf.load`, whole or not at all.
 
         The file holds arrays and JSON, among them the data's columns that the model uses.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced if it exists.
 
         Raises
         ------

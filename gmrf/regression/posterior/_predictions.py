@@ -9,7 +9,7 @@ from gmrf._base.checks import one_of
 from gmrf._base.errors import holding_warnings, warn
 from gmrf._base.threads import thread_map
 from gmrf._base.types import Floats, Ints
-from gmrf.inference import Draws, Family, Mixture, Samples
+from gmrf.inference import Combinations, Draws, Family, Mixture, Samples
 from gmrf.regression._fitting import Fitted
 from gmrf.regression._response import link_of
 from gmrf.regression._wording import rows_named
@@ -96,7 +96,7 @@ class Predictions:
     def _predictors(self, rows: Predictor, offset: Floats) -> Mixture | Draws:
         result = self._result
         if isinstance(result, Samples):
-            thetas, x = flattened(result)
+            thetas, x = result.flattened()
             return Draws(self._given_draws(rows, thetas, x, np.random.default_rng(_SEED)) + offset)
         if not rows.has_new_levels:
             law = result.marginals(rows.matrix())
@@ -104,7 +104,7 @@ class Predictions:
 
         def moments(k: int) -> tuple[Floats, Floats, Floats]:
             theta = result.thetas[k]
-            prepared = self._spec.latent.prepare_rows(rows.matrix(theta))
+            prepared = Combinations(rows.matrix(theta))
             mean, sd, skewness = result.law(k).marginals(prepared)
             with holding_warnings():  # The fit has judged the mesh.
                 return mean + offset, *_with_noise(sd, skewness, rows.variance(theta))
@@ -125,10 +125,9 @@ class Predictions:
 
     def _observations(self, law: Mixture | Draws, block: slice) -> Any:
         if isinstance(law, Draws):
-            rng = np.random.default_rng(_SEED + 1)
-            return Draws(
-                self._draw_observations(law.values, flattened(self._result)[0], block, rng)
-            )
+            assert isinstance(self._result, Samples)
+            thetas, rng = self._result.flattened()[0], np.random.default_rng(_SEED + 1)
+            return Draws(self._draw_observations(law.values, thetas, block, rng))
         family, own = self._family(block), self._own(self._result.thetas)
         if not family.is_quadratic:
             return NewObservations(law, family, own)
@@ -148,12 +147,6 @@ class Predictions:
 
     def _own(self, thetas: Floats) -> Floats:
         return thetas[:, thetas.shape[1] - len(self._spec.response.family.parameters) :]
-
-
-def flattened(chains: Any) -> tuple[Floats, Floats]:
-    """Return the draws of θ and of x, one to a row."""
-    count = chains.x.shape[0] * chains.x.shape[1]
-    return chains.thetas.reshape(count, chains.thetas.shape[2]), chains.x.reshape(count, -1)
 
 
 def _with_noise(sd: Floats, skewness: Floats, variance: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from gmrf import GMRF, AccuracyWarning, Graph, models
 from gmrf._base.errors import holding_warnings
 from gmrf.factor._analysis import Analysis
 from gmrf.inference import Binomial, Gaussian, Likelihood, Poisson, gaussian_approximation
-from gmrf.inference.laplace import FunctionEvaluator
+from gmrf.inference.laplace import Combinations, FunctionEvaluator
 from tests.helpers import assert_close, dense, lattice_laplacian, random_precision
 from tests.inference import oracles
 
@@ -308,7 +308,7 @@ def test_zero_counts_under_a_vague_prior_have_the_exact_moments_however_they_are
     sd = np.sqrt((x - mean) ** 2 @ mass / mass.sum())
     likelihood = Poisson(y, np.ones((len(y), 1)), exposure=exposure)
     evaluator = FunctionEvaluator(lambda tau: (models.iid(1, tau), likelihood), ["tau"])
-    found = evaluator.evaluate([1e-3]).marginals(evaluator.prepare_rows(None), "mean")
+    found = evaluator.evaluate([1e-3]).marginals(Combinations(None), "mean")
     assert_close([found.mean[0], found.sd[0]], [mean, sd], 0.01)
 
 

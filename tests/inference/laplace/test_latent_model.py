@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from gmrf import Graph, effects
 from gmrf.inference import FAMILIES, LatentModel, Likelihood, LikelihoodFamily, Refined
+from gmrf.inference.laplace import Combinations
 from tests.helpers import assert_close, lattice_laplacian
 from tests.inference import oracles
 from tests.inference.laplace.problems import dense_prior, indicators, random_model, simulated
@@ -59,9 +60,7 @@ def test_mode_evidence_and_variances_match_dense_algebra(name, family):
     found = model.evaluate(theta)
     assert found.value == pytest.approx(expected.log_evidence, abs=1e-7)
     assert_close(found.mode, expected.mode, 1e-8)
-    assert_close(
-        found.marginals(model.prepare_rows(None), "none").sd ** 2, np.diag(expected.cov), 1e-7
-    )
+    assert_close(found.marginals(Combinations(None), "none").sd ** 2, np.diag(expected.cov), 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +112,7 @@ def regression(x, name, order=slice(None), weights=None):
 
 def summary(model):
     found = model.evaluate(model.start, gradient=True)
-    slope = model.prepare_rows(indicators([model.A.shape[1] - 1], model.A.shape[1]))
+    slope = Combinations(indicators([model.A.shape[1] - 1], model.A.shape[1]))
     return found, np.ravel(found.marginals(slope))
 
 

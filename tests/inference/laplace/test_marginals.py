@@ -5,6 +5,7 @@ from scipy.special import digamma, logsumexp, polygamma
 
 from gmrf import effects
 from gmrf.inference import FAMILIES, LatentModel, Refined
+from gmrf.inference.laplace import Combinations
 from tests.helpers import assert_close
 from tests.inference.laplace.problems import OWN, indicators, simulated
 
@@ -72,9 +73,9 @@ def test_marginals_and_evidence_of_small_groups_match_quadrature(case):
     exact = Groups(*case)
     model, groups = exact.model, case[1]
     found = Refined(model).evaluate(exact.theta)
-    intercept = model.prepare_rows(indicators([groups], groups + 2))
+    intercept = Combinations(indicators([groups], groups + 2))
     assert_near(found.marginals(intercept), exact.intercept, 0.05)
-    assert_near(found.marginals(model.prepare_rows(model.A)), exact.rows)
+    assert_near(found.marginals(Combinations(model.A)), exact.rows)
     assert found.value == pytest.approx(exact.log_evidence, abs=0.1)
     assert found.doubt is None
 
@@ -96,7 +97,7 @@ def test_a_small_regression_has_wider_and_more_skewed_marginals_than_its_mode_sa
     beta = found.mode[:, None] + found.solved.root(z)
     mass = np.exp(model.family.logpdf((X @ beta).T, np.empty(0)).sum(axis=1))
     B = np.vstack([np.eye(2), X])
-    expected, rows = moments(B @ beta, mass / mass.sum()), model.prepare_rows(sp.csr_array(B))
+    expected, rows = moments(B @ beta, mass / mass.sum()), Combinations(sp.csr_array(B))
     assert_near(found.marginals(rows), expected)
     assert (found.marginals(rows, "none").sd / expected[1]).min() < 0.92
 
@@ -106,7 +107,7 @@ def test_a_flat_rate_has_the_log_gamma_law_however_its_count_is_split(rows):
     family = FAMILIES["poisson"](np.eye(rows)[0] * 2, 1 / rows)
     model = LatentModel([], [], np.ones((rows, 1)), family)
     expected = digamma(2), polygamma(1, 2) ** 0.5, polygamma(2, 2) / polygamma(1, 2) ** 1.5
-    assert_close(np.ravel(model.evaluate([]).marginals(model.prepare_rows(None))), expected, 0.05)
+    assert_close(np.ravel(model.evaluate([]).marginals(Combinations(None))), expected, 0.05)
 
 
 def test_a_group_of_zeros_under_a_vague_prior_is_doubted_by_name():
@@ -129,6 +130,6 @@ def test_a_slope_within_groups_of_binary_data_matches_quadrature():
     each = rows.reshape(slopes.size, u.size, groups, size).sum(axis=3) - (u[:, None] / sd) ** 2 / 2
     log_mass = logsumexp(each, axis=1).sum(axis=1)
     mean, spread, _ = moments(slopes, np.exp(log_mass - logsumexp(log_mass)))
-    found = model.evaluate([sd]).marginals(model.prepare_rows(indicators([groups], groups + 1)))
+    found = model.evaluate([sd]).marginals(Combinations(indicators([groups], groups + 1)))
     assert abs(found.mean[0] - mean) < 0.05 * spread
     assert found.sd[0] == pytest.approx(spread, rel=0.05)

@@ -112,7 +112,7 @@ def test_the_units_of_each_node_change_nothing(shape, n, verbs, seed):
             x = x.observe(y, A / unit, **options)
     np.testing.assert_allclose(x.mean / unit, expected.mean, atol=1e-8)
     np.testing.assert_allclose(x.marginal_variances() / unit**2, expected.cov.diagonal(), atol=1e-8)
-    assert (x.log_evidence or 0) == pytest.approx(expected.log_evidence or 0, abs=1e-7)
+    assert x.log_evidence == pytest.approx(expected.log_evidence, abs=1e-7)
     v = x.sample(rng=0)
     assert x.logpdf(v) - x.logpdf(x.mean) == pytest.approx(
         expected.logpdf(v / unit) - expected.logpdf(expected.mean), abs=1e-7

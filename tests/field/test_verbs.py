@@ -260,3 +260,11 @@ def test_densities_of_many_draws_need_less_memory_than_the_draws():
         tracemalloc.stop()
     assert peak < draws.nbytes / 3
     assert_close(density[::999], [x.logpdf(v) for v in draws[::999]])
+
+
+def test_constraints_on_nodes_that_move_together_keep_their_digits():
+    phi, lags = 1 - 1e-7, np.arange(5)
+    x = models.ar(6, phi).constrain(np.eye(6)[:2], [1, 3])
+    assert_close(x.mean[1:], 3 * phi**lags, 1e-12)
+    assert_close(x.marginal_variances()[2:], np.cumsum(phi ** (2 * lags[:4])), 1e-12)
+    assert_close(x.logpdf(x.mean), 4 * norm.logpdf(0), 1e-12)

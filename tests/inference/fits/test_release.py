@@ -21,5 +21,5 @@ def test_a_released_program_gives_what_it_gave(name):
     assert ours[2:] == pytest.approx(theirs[2:], rel=5e-3)
     # The release printed numbers for moments that tau's prior makes infinite in the BYM2 model.
     exists = np.isfinite(ours[:2])
-    assert exists.all() or name == "bym2"
+    assert exists.all() == (name != "bym2") and exists.any(axis=1).all()
     assert ours[:2][exists] == pytest.approx(theirs[:2][exists], rel=5e-3)

@@ -17,6 +17,7 @@ from gmrf.regression._fitting import fit
 from gmrf.regression._report import describe_model
 from gmrf.regression._specification import Specification
 from gmrf.regression._wording import nearest, quoted
+from gmrf.regression.design import RandomFactor
 from gmrf.regression.posterior import Posterior
 from gmrf.regression.storage import read_fit
 
@@ -199,6 +200,11 @@ def fit_on_fine_grid(model: Model) -> Posterior:
     Where an effect trades off against the noise, that cuts errors of 0.05 sd to a tenth.
     """
     return Posterior(model, fit(model._spec, "grid", None, None, None, step=1.0, exhaustive=True))
+
+
+def factors_of(model: Model, term: str) -> list[RandomFactor]:
+    """Return the one or two calls, such as ``rw1(year)``, that make a random term of this name."""
+    return model._spec.design.random[model.terms.index(term)].factors
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:

@@ -53,6 +53,22 @@ def test_regions_are_matched_by_column_or_index_or_else_by_position(post, region
     assert_close(colors_from_west_to_east(ax), post.effect("besag(area)")["mean"][[*"cab"]])
 
 
+@pytest.mark.parametrize("areas", ["abc", "ac"])
+def test_groups_of_a_graphs_column_are_mapped_by_their_labels(areas):
+    priors = {"besag(area).sd": 0.2, "iid(area).sd": 1, "gaussian.sd": 0.3}
+    rows = ROWS[ROWS["area"].isin([*areas])]
+    post = gmrf.Model("z ~ besag(area) + iid(area)", rows, graph=AREAS, priors=priors).fit()
+    colors = colors_from_west_to_east(plot.effect(post, "iid(area)", regions=AREAS))
+    expected = post.effect("iid(area)")["mean"].reindex([*"cab"])
+    np.testing.assert_array_equal(colors.filled(np.nan), expected)
+
+
+def test_a_terms_name_does_not_change_its_picture():
+    priors = {"sites.sd": 1, "gaussian.sd": 0.3}
+    ax = plot.effect(gmrf.Model('z ~ iid(area, name="sites")', ROWS, priors=priors).fit())
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["c", "a", "b"]
+
+
 def test_a_product_has_a_map_for_each_time_on_one_scale(post):
     axes, means = plot.effect(post, PRODUCT, regions=AREAS), post.effect(PRODUCT)["mean"]
     assert [ax.get_title() for ax in axes] == ["year 2020", "year 2021", "year 2022"]

@@ -11,6 +11,7 @@ from operator import xor
 import numpy as np
 from scipy.special import ndtri, softmax
 
+from gmrf._base.batches import LOG_2PI
 from gmrf._base.types import Floats
 from gmrf.inference.hyperparameters import SMALL_BYTES, Mode, Trial
 from gmrf.inference.integration._points import Batches, Rule
@@ -111,7 +112,7 @@ def _corners(d: int, order: int) -> Floats:
 
 def _log_density(transport: Transport, u: Floats) -> Floats:
     z, log_jacobian = transport.inverse(u)
-    return -(z * z + np.log(2 * np.pi)).sum(axis=1) / 2 - log_jacobian
+    return -(z * z + LOG_2PI).sum(axis=1) / 2 - log_jacobian
 
 
 def _corrected(transport: Transport, trials: list[Trial], masses: Floats) -> Transport:

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from report import in_new_process, print_table, seconds
+from threadpoolctl import threadpool_limits
 
 import gmrf
 from gmrf import effects
@@ -46,6 +47,18 @@ def besag_scale(g: gmrf.Graph) -> float:
     return float(np.exp(np.log(covariance.diagonal()).mean()))
 
 
+def only_once(function: Any) -> Any:
+    """Keep the first result. NumPyro's CAR finds its dense eigenvalues each time it is traced."""
+    results = []
+
+    def kept(argument: Any) -> Any:
+        if not results:
+            results.append(function(argument))
+        return results[0]
+
+    return kept
+
+
 def in_numpyro(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any) -> Any:
     """Return the draws by name, the mean number of gradients for one, and the time of the chain."""
     import jax
@@ -58,6 +71,8 @@ def in_numpyro(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any) -> An
     from gmrf.ext.numpyro import field
 
     enable_x64()
+    if job == "lattice" and not ours:
+        np.linalg.eigvalsh = only_once(np.linalg.eigvalsh)
     n, (i, j), adjacency = g.n_nodes, g.edges.T, csr_matrix(g.adjacency)
     scale = besag_scale(g) if job == "germany" and not ours else None
 
@@ -126,6 +141,7 @@ def measure(job: str, sampler: str, prior: str) -> list[Any]:
     """Return the worst quantity, its effective draws, gradients for a draw, and both times."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    threadpool_limits(1)
     from numpyro.diagnostics import effective_sample_size
 
     for library in ["numpyro"] if sampler == "numpyro" else ["pymc", "nutpie"]:

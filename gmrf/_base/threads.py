@@ -166,7 +166,10 @@ def thread_map(
 
 
 def interruptible(function: Callable[[], R]) -> R:
-    """Call foreign code that ignores Ctrl-C on another thread, which Ctrl-C leaves behind."""
+    """Call foreign code that ignores Ctrl-C on another thread, which Ctrl-C leaves behind.
+
+    Python waits for that thread as it exits, because OpenBLAS hangs if it is unloaded in mid-call.
+    """
     result: Future[R] = Future()
 
     def call() -> None:
@@ -175,7 +178,7 @@ def interruptible(function: Callable[[], R]) -> R:
         except BaseException as error:
             result.set_exception(error)
 
-    threading.Thread(target=copy_context().run, args=(call,), daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(call,)).start()
     while not wait([result], timeout=0.2).done:  # On Windows, a wait without end is deaf too.
         pass
     return result.result()

@@ -22,6 +22,7 @@ from gmrf._base.memory import require_memory
 from gmrf._base.threads import blas_libraries, blas_threads, interruptible, usable_threads
 from gmrf._base.types import Floats, Nodes, Pattern
 from gmrf.factor._backend import WAY_OUT, Breakdown
+from gmrf.factor._cholmod_call import factorize_freely
 from gmrf.factor._native._engine import NativeEngine, Panels
 from gmrf.factor._native._supernodes import locate
 from gmrf.reordering import Elimination
@@ -97,7 +98,7 @@ def _configuration() -> Any:
 
 
 def is_lean() -> bool:
-    """Say whether there is a scikit-sparse that neither copies each factor nor holds the GIL."""
+    """Say whether there is a scikit-sparse that does not copy each factor."""
     return library() is not None and not _is_recent()
 
 
@@ -124,6 +125,7 @@ class CholmodEngine:
         index = np.int32 if self.native.size < 2**30 else np.int64
         i = self.column_of[np.searchsorted(pattern.indptr, self.source, side="right") - 1]
         lower = csc_array((self.source, (i, self.column_of[pattern.indices[self.source]])), (n, n))
+        lower.sort_indices()
         self.source = lower.data
         self.layout = lower.indices.astype(index), lower.indptr.astype(index)
         self.spare: deque[Any] = deque(maxlen=1)  # the last factor that was dropped
@@ -156,12 +158,23 @@ class CholmodEngine:
             require_memory((8.0 + copies) * self.size, "the factor", WAY_OUT)
             factor = self.symbolic.copy()
 
+        lower = values[self.source]
+
         def compute() -> None:
-            with _blas_threads_only(), _silenced():
-                (factor.factorize if _is_recent() else factor.cholesky_inplace)(self._lower(values))
+            with _blas_threads_only():
+                done = factorize_freely(library(), factor, lower, *self.layout)
+                if done is None:
+                    fill = factor.factorize if _is_recent() else factor.cholesky_inplace
+                    with _silenced():
+                        fill(self._lower(values))
+                elif done < self.node.size:
+                    raise Breakdown(self.node[done])
 
         try:
             compute() if self.size < _LONG else interruptible(compute)
+        except KeyboardInterrupt:
+            lower[:] = -1.0  # CHOLMOD then gives up at its next supernode.
+            raise
         except library().CholmodNotPositiveDefiniteError as error:
             column = getattr(error, "column", None)
             if column is None:
@@ -194,7 +207,8 @@ class CholmodTriangle:
             self.pivots[engine.node] = np.sqrt(D)
 
     def __del__(self) -> None:
-        self.engine.spare.append(self.factor)
+        if not _is_recent():  # There, taking L out has cost the factor its supernodes.
+            self.engine.spare.append(self.factor)
 
     def _convert(self, L: csc_array) -> Panels:
         native = self.engine.native

@@ -1,6 +1,8 @@
 import gc
 import importlib.metadata
 import pickle
+import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,8 +12,8 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gmrf import Factor, reordering
-from gmrf.factor import _inverse_layout, cholesky_of, factor_from_root
+from gmrf import Factor, NotPositiveDefiniteError, reordering
+from gmrf.factor import _cholmod, _inverse_layout, cholesky_of, factor_from_root
 from gmrf.factor._native import _mirroring
 from tests.helpers import (
     INSTALLED_BACKENDS,
@@ -291,6 +293,40 @@ def test_auto_gives_cholmod_the_patterns_that_end_in_one_large_dense_block():
     assert_close(Q @ f.solve(b), b)
     assert_close(f.marginal_variances()[:1500], 1 - 1 / 1501)
     assert Factor(with_a_dense_block(300)).backend == "native"
+
+
+@pytest.mark.cholmod
+def test_other_threads_run_while_cholmod_factorizes(monkeypatch):
+    # Without switching, a thread gives way only where it lets go of the GIL.
+    call, steps = _cholmod.factorize_freely, []
+
+    def watched(*args):
+        ready = threading.Event()
+        other = threading.Thread(target=lambda: ready.wait() and steps.append("other thread"))
+        other.start()
+        ready.set()
+        steps.append(done := call(*args))
+        other.join()
+        return done
+
+    monkeypatch.setattr(_cholmod, "factorize_freely", watched)
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(100)
+    try:
+        Factor(with_a_dense_block(1500), backend="cholmod")
+    finally:
+        sys.setswitchinterval(interval)
+    assert steps == ["other thread", 4500]
+
+
+@pytest.mark.cholmod
+def test_a_scikit_sparse_that_we_do_not_know_factorizes_by_itself(monkeypatch, capfd):
+    monkeypatch.setattr("gmrf.factor._cholmod_call._routines", lambda *_: None)
+    Q, b = with_a_dense_block(100), np.ones(3100)
+    assert_close(Q @ Factor(Q, backend="cholmod").solve(b), b)
+    with pytest.raises(NotPositiveDefiniteError):
+        Factor(Q - 1.5 * sp.eye_array(3100), backend="cholmod")
+    assert capfd.readouterr().out == ""
 
 
 def test_auto_does_without_cholmod(monkeypatch):

@@ -11,9 +11,9 @@ from gmrf.regression._wording import listing, rows_named
 
 def distinct(values: pd.Series) -> pd.Index:
     """Return the values that occur: sorted, or in the order of their categories."""
-    labels = _plain(pd.Index(values.unique()))
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.categories[values.cat.categories.isin(labels)]
+        return values.cat.remove_unused_categories().cat.categories
+    labels = _plain(pd.Index(values.unique()))
     try:
         return labels.sort_values()
     except TypeError:

@@ -68,7 +68,7 @@ def main(chosen: list[str]) -> None:
             environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, str(number)))}
             command, marks = [sys.executable, *words], [time.perf_counter()]
             for _ in range(3):
-                subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+                subprocess.run(command, env=environment, check=True, capture_output=True)
                 marks.append(time.perf_counter())
             first, *later = np.diff(marks)
             rows.append([name, f"{first:.1f}", f"{min(later):.1f}"])

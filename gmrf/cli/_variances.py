@@ -15,6 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Write a row for each node."""
+    if args.backend == "iterative":
+        raise ValueError("--backend iterative would only estimate the variances: choose another")
     check_output(args.output, args.file)
     field, labels = field_from(args)
     variances = field.marginal_variances()[: len(labels)]

@@ -110,13 +110,15 @@ def test_the_error_is_that_of_the_first_item_that_fails(count):
 
 
 def test_ctrl_c_does_not_wait_for_foreign_code():
-    finished = threading.Event()
+    finished, ended = threading.Event(), threading.Event()
 
     def deaf():
         _thread.interrupt_main()
         finished.wait(60)
+        ended.set()
 
     with pytest.raises(KeyboardInterrupt):
         interruptible(deaf)
-    assert any(thread.daemon and thread.is_alive() for thread in threading.enumerate())
+    assert not ended.is_set()
     finished.set()
+    assert ended.wait(60)

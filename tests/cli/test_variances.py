@@ -60,6 +60,11 @@ def test_a_matrix_with_zero_row_sums_is_intrinsic_only_on_request(tmp_path, caps
     assert_close(table(capsys, *words, "--sum-to-zero")["variance"], np.diag(np.linalg.pinv(Q)))
 
 
+def test_variances_are_never_estimates(capsys):
+    assert main(["variances", "Q.mtx", "--backend", "iterative"]) == 1
+    assert "would only estimate" in capsys.readouterr().err
+
+
 def test_with_a_model_a_matrix_is_only_a_graph(tmp_path, capsys):
     found = table(capsys, "variances", saved(tmp_path, "W.mtx", 7 * W), "--model", "besag")
     assert_close(found["variance"], [5 / 9, 2 / 9, 5 / 9])

@@ -71,7 +71,7 @@ def _regular(file: TextFile) -> tuple[Listing, Bools] | None:
     ends = np.stack([rows[:, source], rows[:, target]])
     low, high = int(ends.min()), int(ends.max())
     if low in (0, 1) and high <= ends.size and _all_occur(ends, low, high):
-        labels = np.arange(low, high + 1)
+        labels: Labels = np.arange(low, high + 1)
         ends -= low
     else:
         places = np.arange(rows.size, dtype=np.int32).reshape(rows.shape)

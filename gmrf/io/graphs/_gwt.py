@@ -70,7 +70,7 @@ def _regular(file: TextFile, top: int, n: int) -> tuple[Listing, Bools] | None:
         labels = np.arange(base, base + n)
         ends -= base
     else:
-        origins = np.arange(0, rows.size, 3, np.int32)
+        origins = np.arange(0, rows.size, 3, dtype=np.int32)
         placed = positions(words, np.append(origins, origins + 1))
         if not placed or len(placed[0]) != n:
             return None

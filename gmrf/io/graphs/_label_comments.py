@@ -101,7 +101,7 @@ def _find_labels(
             at += ONE
         if at == start:
             return 0, 0
-        values[n], n, width = ~np.int64(start), n + 1, max(width, np.int64(at - start))
+        values[n], n, width = ~np.int64(start), n + 1, max(width, int(np.int64(at - start)))
         for byte in after:
             if text[at] != byte:
                 return 0, 0

@@ -65,7 +65,7 @@ class Words(NamedTuple):
         if n <= 0:
             return None
         arrays = data, kinds, values[:n], keys[:n], per_line[:lines]
-        return cls(*arrays, gaps, longest, hashed > 0, not others)
+        return cls(*arrays, int(gaps), int(longest), bool(hashed), not others)
 
     def rows(self, width: int) -> Nodes | None:
         """Return the values by lines, if each line that is not empty has this many."""
@@ -111,11 +111,12 @@ def _split(
                     key = key * np.uint64(base) + text[at]
                     at += ONE
                 key, kind, length = key + _PLAIN, kinds[text[at]], np.int64(at - start)
-                hashed += has_key and length > _EXACT_LETTERS
+                hashed += bool(has_key and length > _EXACT_LETTERS)
             if length > LONGEST:
                 return -1, 0, 0, 0, 0, 0
             if has_key:
-                value, keys[count], longest = ~np.int64(start), key, max(longest, length)
+                value, keys[count] = ~int(np.int64(start)), key
+                longest = max(longest, int(length))
             else:
                 value = _sort_of_word(text, np.int64(start), np.int64(at))
             others += 1

@@ -27,6 +27,7 @@ from gmrf.regression._wording import quoted
 METHODS = ("auto", "mode", "grid", "ccd", "mcmc")
 _REFINEMENTS = 4  # Each may cut the edges to a quarter; the limit on vertices comes sooner.
 _EXACT = 1e-6  # A search that takes the noise below this share of the spread is on its way to 0.
+_SPIKED = 1.001  # Below this power, Tweedie's density is a row of spikes a dispersion apart.
 
 
 class Fitted(NamedTuple):
@@ -85,6 +86,7 @@ def fit(
         result = sample(posterior, mode, rng=rng, **sizes)
     else:
         result = integrate(posterior, mode, method, **grid)
+        _refuse_spikes(spec, result.weights @ result.thetas)  # They may be a second mode.
         if doubt := mode.best.evaluation.doubt:
             notes.append(f'{doubt}. Check the result with method="mcmc", or use firmer priors')
     doubts = [(note, ConvergenceWarning) for note in notes + result.notes]
@@ -109,7 +111,17 @@ def _search(spec: Specification, start: dict[str, float], method: str) -> Mode:
             f"the terms fit {quoted(spec.response.name)} exactly, so there is no noise to "
             'estimate. Leave out a term that repeats it, or pass priors={"gaussian.sd": value}'
         )
+    _refuse_spikes(spec, _theta(spec, mode))
     return mode
+
+
+def _refuse_spikes(spec: Specification, theta: Floats) -> None:
+    if "tweedie.power" in spec.priors.free and theta[-1] < _SPIKED:
+        raise ValueError(
+            f"{quoted(spec.response.name)} holds counts, or multiples of one amount, so Tweedie's "
+            'likelihood grows without end as its power nears 1. Use family="poisson" or '
+            '"negative_binomial", or pass priors={"tweedie.power": 1.5}'
+        )
 
 
 def _theta(spec: Specification, mode: Mode) -> Floats:

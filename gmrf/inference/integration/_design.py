@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from gmrf._base.batches import LOG_2PI
-from gmrf._base.types import Floats
+from gmrf._base.types import Floats, Ints
 from gmrf.inference.hyperparameters import SMALL_BYTES, Mode, Trial
 from gmrf.inference.integration._points import Batches, Rule
 from gmrf.inference.integration._proposal import Proposal, even_points
@@ -148,15 +148,27 @@ def _sample(evaluate: Batches, proposal: Proposal, mode: Mode, budget: float) ->
         weights = softmax(log_masses)
         worth = float(1 / (weights @ weights))
         proposal = proposal.fitted(u, weights, worth)
-    # One batch of the points, drawn by their weights, is enough for the field's summaries.
-    order = np.argsort(u[:, np.argmax(weights @ (u - weights @ u) ** 2)])
-    chosen = order[np.searchsorted(np.cumsum(weights[order]), (np.arange(_BATCH) + 0.5) / _BATCH)]
-    kept, counts = np.unique(chosen, return_counts=True)
-    ranks = weights @ (np.sign(u[kept, None] - u) + 1) / 2
-    masses = _calibrated(ndtri(ranks), counts / _BATCH)
+    kept, masses = _thinned(u, weights)
     densities = [ParameterDensity.of_draws(column, weights) for column in u.T]
     log_masses = np.log(masses) + np.logaddexp.reduce(log_masses)
     return Rule([trials[k] for k in kept], log_masses, densities, []), worth
+
+
+def _thinned(u: Floats, weights: Floats) -> tuple[Ints, Floats]:
+    """Return one batch of the points, with new weights: enough for the field's summaries.
+
+    Far points rule the sds, so they are drawn more often, and weigh less.
+    """
+    order, z = np.argsort(u, axis=0), np.empty(u.shape)
+    ranks = np.cumsum(weights[order], axis=0) - weights[order] / 2
+    np.put_along_axis(z, order, ndtri(ranks.clip(1e-4, 1 - 1e-4)), axis=0)
+    radii = np.linalg.norm(z, axis=1).clip(0.3)
+    order = np.argsort(u[:, np.argmax(weights @ (u - weights @ u) ** 2)])
+    chances = np.cumsum((weights * radii)[order])
+    chosen = order[np.searchsorted(chances, chances[-1] * (np.arange(_BATCH) + 0.5) / _BATCH)]
+    kept, counts = np.unique(chosen, return_counts=True)
+    masses = counts / radii[kept]
+    return kept, _calibrated(z[kept], masses / masses.sum())
 
 
 def _calibrated(z: Floats, weights: Floats) -> Floats:

@@ -23,6 +23,7 @@ _ALONE = 1e-6  # the share of η's precision below which the other rows say noth
 _EFFECTIVE = 0.1  # the share of the points that must still count once a row is left out
 _PIT_NODES = ndtri((np.arange(40) + 0.5) / 40)  # equally likely, so a cdf errs by under 1 / 80
 _LEAVE_OUT_DRAWS = 64
+_EFFECTIVE_DRAWS = 0.5  # So few draws miss the tail that a grid sees, so more of them must count.
 
 
 class Pointwise(NamedTuple):
@@ -36,7 +37,12 @@ class Pointwise(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def pointwise(weights: Floats, evaluations: Iterable[Evaluation], pit: bool = False) -> Pointwise:
+def pointwise(
+    weights: Floats,
+    evaluations: Iterable[Evaluation],
+    pit: bool = False,
+    effective: float = _EFFECTIVE,
+) -> Pointwise:
     """Return the criteria from integration points, whose weights sum to 1."""
     sums, doubtful = _Sums(), np.zeros(())
     for weight, found in zip(weights, evaluations, strict=True):
@@ -46,7 +52,7 @@ def pointwise(weights: Floats, evaluations: Iterable[Evaluation], pit: bool = Fa
         sums.add(weight, point.data, *point.moments(), *left_out)
         doubtful = doubtful + weight * point.is_doubtful
     first, second, *cdfs = sums.logs[1:]
-    unreliable = ~(np.exp(2 * first - second) > _EFFECTIVE) | (doubtful > _EFFECTIVE)
+    unreliable = ~(np.exp(2 * first - second) > effective) | (doubtful > _EFFECTIVE)
     return Pointwise(*sums.criteria(), 2 * first, unreliable, np.exp(cdfs - first) if pit else None)
 
 
@@ -65,7 +71,7 @@ def pointwise_from_draws(
         sums.add(1 / len(xs), data, [eta, value, value**2], value)
     some = np.unique(np.linspace(0, len(xs) - 1, _LEAVE_OUT_DRAWS).astype(int))
     evaluations = (model.evaluate(thetas[k], xs[k], refine=True) for k in some)
-    left_out = pointwise(np.full(some.size, 1 / some.size), evaluations, pit)
+    left_out = pointwise(np.full(some.size, 1 / some.size), evaluations, pit, _EFFECTIVE_DRAWS)
     waic, dic = sums.criteria()
     return left_out._replace(waic=waic, dic=dic)
 

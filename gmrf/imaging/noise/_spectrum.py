@@ -63,9 +63,8 @@ class FlatSpectrum:
         """Return the power of the noise alone, given each channel's doubt."""
         white, doubt = np.minimum(self.power[:, [_FINEST]], self.power), doubt[:, None]
         # Only plain texture reaches the finest band.
-        noise = white * np.exp((1.5 - doubt).clip(max=0) / 4) + (self.power - white) * np.exp(
-            -doubt
-        )
+        noise = white * np.exp((1.5 - doubt).clip(max=0) / 4)
+        noise += (self.power - white) * np.exp(-doubt)
         # Coarser bands are mostly scene, so the rise is held to the root of the last octave's.
         for band in reversed(range(_MIDDLE)):
             finer = noise[:, band + 2]
@@ -108,11 +107,11 @@ class NoiseSpectrum:
         extents = np.nanmax(windows, axis=(1, 2, 3)) - np.nanmin(windows, axis=(1, 2, 3))
         extents /= np.sqrt(1 + is_color.sum())  # as in one channel
         doubt = np.array([flat.doubt(c, extents[c]) for c in leaders])
-        measured = flat.without_scene(own_doubt := doubt * by_kind(_SCENE_SHARE)[:, 0])
-        if is_color.any():  # No camera has less noise in brightness than in color.
-            measured[0] = np.clip(
-                measured[1:].min(axis=0), measured[0], flat.power[0].clip(measured[0])
-            )
+        own_doubt = doubt * by_kind(_SCENE_SHARE)[:, 0]
+        measured = flat.without_scene(own_doubt)
+        if is_color.any():  # A camera smooths color more than brightness.
+            least = np.minimum(measured[1:].min(axis=0), flat.power[0])
+            measured[0] = np.maximum(measured[0], least)
         white = np.minimum(measured[:, [_FINEST]], measured)
         assumed = white + by_kind(_CAUTION) * (measured - white)
         # The coarse waves of a scene's brightness are strong, and gain nothing from more smoothing.
@@ -120,10 +119,8 @@ class NoiseSpectrum:
         middle = measured[leaders, _MIDDLE, None]
         floor = by_kind(_FLOOR) * middle * np.exp(-doubt[:, None])
         rounding = by_kind(_ROUNDING) * np.minimum(jpeg_step**2, _MOST_ROUNDING * middle)
-        floor = np.maximum(
-            floor, rounding * (_FREQUENCIES / _FREQUENCIES[_MIDDLE]) ** by_kind(_TILT)
-        )
-        return cls(measured, np.maximum(assumed, floor), own_doubt)
+        rounding = rounding * (_FREQUENCIES / _FREQUENCIES[_MIDDLE]) ** by_kind(_TILT)
+        return cls(measured, assumed.clip(floor).clip(rounding), own_doubt)
 
     def on_cosines(self, channel: int, shape: tuple[int, ...]) -> Floats:
         """Return the assumed power of each cosine of a frame."""

@@ -84,9 +84,10 @@ def responses(family: str, eta: Any, truth: dict[str, float], rng: np.random.Gen
 def covered(family: str, priors: dict[str, Any], rng: np.random.Generator) -> list[Any]:
     """Fit one draw, and return the shares that the 50% and 95% intervals hold, in each table."""
     terms, priors = terms_of(priors), priors | COEFFICIENTS
-    truth = {k: p if np.isscalar(p) else p.rvs(random_state=rng) for k, p in priors.items()}
+    truth = {k: p if isinstance(p, float) else p.rvs(random_state=rng) for k, p in priors.items()}
     rows = np.arange(ROWS)
-    data = {"x": rng.normal(size=ROWS), "g": rows % LEVELS, "t": rows * LEVELS // ROWS}
+    data: dict[str, Any] = {"g": rows % LEVELS, "t": rows * LEVELS // ROWS}
+    data["x"] = rng.normal(size=ROWS)
     eta = truth["Intercept"] + truth["x"] * data["x"]
     for term in terms:
         effect = rng.multivariate_normal(np.zeros(LEVELS), correlation(term, truth))

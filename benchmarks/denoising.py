@@ -77,7 +77,8 @@ def beside_peers() -> None:
         "Grey, patches": (noisy(grey), {"prior": "patches"}, partial(bm3d.bm3d, sigma_psd=0.1)),
         "Color, patches, camera": (noisy(colored), CAMERA, partial(bm3d.bm3d_rgb, sigma_psd=0.1)),
     }
-    blurs = {"Gaussian blur": np.outer(bell, bell), "Slanting motion": np.eye(11)}
+    blurs = {"Gaussian blur": np.outer(bell, bell)}
+    blurs |= {f"Diagonal motion over {n} × {n} pixels": np.eye(n) for n in (11, 15)}
     for name, psf in ((name, psf / psf.sum()) for name, psf in blurs.items()):
         wiener = partial(unsupervised_wiener, psf=psf, rng=0)
         pairs[f"{name}, smooth"] = (noisy(convolve(grey, psf), 0.01), {"psf": psf}, wiener)

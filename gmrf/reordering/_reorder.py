@@ -9,6 +9,7 @@ from scipy.sparse import issparse
 
 from gmrf._base.checks import one_of, read_only, type_name
 from gmrf._base.types import MatrixLike, Nodes, Pattern, pattern_of
+from gmrf._base.wording import table_lines
 from gmrf.graph import Graph
 from gmrf.linalg import sparse_matrix, symmetric_matrix
 from gmrf.reordering._choose import NAMES, find_permutation
@@ -65,10 +66,7 @@ class Comparison(Mapping[str, Ordering]):
     def __repr__(self) -> str:
         rows = [["ordering", "bandwidth", "nnz", "fill_in", "flops"]]
         rows += [[o.name, *(f"{getattr(o, key):,}" for key in rows[0][1:])] for o in self.values()]
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
-        )
+        return "\n".join(table_lines(rows))
 
 
 def reorder(graph: Graph | MatrixLike, ordering: str | ArrayLike | Ordering = "auto") -> Ordering:

@@ -13,7 +13,7 @@ from gmrf.factor._dask._inversion import add_inversion
 from gmrf.factor._dask._layout import spans
 from gmrf.factor._dask._parts import Part
 from gmrf.factor._dask._plan import ClusterPlan, Tiles
-from gmrf.factor._dask._substitution import Solution, add_backward, add_forward
+from gmrf.factor._dask._substitution import SolvedBlocks, add_backward, add_forward
 from gmrf.factor._dask._tiles import add
 from gmrf.factor._dask._tree import ClusterTree
 
@@ -45,7 +45,7 @@ class RemotePanels:
         """X = inv(R) X, or inv(R') X."""
         self._substitute(X, add_backward if transposed else add_forward)
 
-    def _substitute(self, X: Floats, *sweeps: Callable[..., Solution]) -> None:
+    def _substitute(self, X: Floats, *sweeps: Callable[..., SolvedBlocks]) -> None:
         nodes = {
             (index, i): part.own_nodes(i)
             for index, part in enumerate(self.plan.parts)

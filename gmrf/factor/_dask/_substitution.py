@@ -22,14 +22,14 @@ from gmrf.factor._dask._tiles import divide, subtract_product
 # For each part and each of its own blocks, the term that adds b.
 Sides: TypeAlias = dict[tuple[int, int], TaskStep]
 # For each part and each of its blocks, the result.
-Solution: TypeAlias = dict[tuple[int, int], Ref]
+SolvedBlocks: TypeAlias = dict[tuple[int, int], Ref]
 
 
 def add_forward(
     graph: TaskGraph, plan: ClusterPlan, panels: list[Tiles], b: Sides, k: int
-) -> Solution:
+) -> SolvedBlocks:
     """Solve L x = b for k right-hand sides."""
-    x: Solution = {}
+    x: SolvedBlocks = {}
     every = np.arange(k, dtype=np.int32)
     for index, (part, L) in enumerate(zip(plan.parts, panels, strict=True)):
         from_below = defaultdict(list)
@@ -49,9 +49,9 @@ def add_forward(
 
 def add_backward(
     graph: TaskGraph, plan: ClusterPlan, panels: list[Tiles], b: Sides, k: int
-) -> Solution:
+) -> SolvedBlocks:
     """Solve L' x = b for k right-hand sides."""
-    x: Solution = {}
+    x: SolvedBlocks = {}
     every = np.arange(k, dtype=np.int32)
     for index in reversed(range(len(panels))):
         part, L = plan.parts[index], panels[index]

@@ -35,9 +35,8 @@ class Map:
 
     def is_key(self, field: str | None) -> bool:
         """Return whether a field has a value of its own in every row."""
-        return field is not None and self.frame[field].dropna().map(str).nunique() == len(
-            self.frame
-        )
+        rows = len(self.frame)
+        return field is not None and self.frame[field].dropna().map(str).nunique() == rows
 
     def graph(self, id: str | None = None, contiguity: str = "queen") -> Graph:
         """Return who neighbors whom, labelled by a field: by default "id", if that tells."""

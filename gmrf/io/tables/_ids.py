@@ -8,6 +8,7 @@ import numpy as np
 
 from gmrf._base.errors import warn
 from gmrf._base.types import Ints
+from gmrf._base.wording import first_few
 from gmrf.graph import Labels, first_number
 from gmrf.io.tables._table import Table
 from gmrf.io.tables._text import shown
@@ -70,8 +71,7 @@ def match_rows(table: Table, key: str, labels: Labels, skip_unmatched: bool) -> 
 
 def listed(names: Sequence[str]) -> str:
     """Return the first few names, quoted, and how many more there are."""
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(map(shown, names[:_LISTED])) + more
+    return first_few(names, shown, _LISTED)
 
 
 def _plain(text: str) -> str:

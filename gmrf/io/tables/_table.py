@@ -12,6 +12,7 @@ import numpy as np
 
 from gmrf._base.errors import GraphFormatError
 from gmrf._base.types import Floats
+from gmrf._base.wording import first_few
 from gmrf.io.tables._decimals import readings
 from gmrf.io.tables._text import TextFile, shown
 
@@ -49,7 +50,7 @@ class Table:
             raise self.file.error(
                 self.header.line,
                 f"{len(found) or 'no'} columns are named {shown(name)}; "
-                f"the header has {', '.join(map(shown, names[:30]))}",
+                f"the header has {first_few(names, shown, most=30)}",
             )
         return found[0]
 

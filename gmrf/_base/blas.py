@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 # Fortran's one-letter options.
-LOWER, UPPER, LEFT, RIGHT, PLAIN, TRANSPOSED = map(ord, "LULRNT")
+LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
 NON_UNIT = ord("N")
 
 

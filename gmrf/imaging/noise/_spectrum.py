@@ -6,7 +6,7 @@ import numpy as np
 
 from gmrf._base.types import Floats
 from gmrf.imaging._filling import halve
-from gmrf.imaging.noise._blocks import FREQUENCIES, Blocks
+from gmrf.imaging.noise._blocks import FEWEST, FREQUENCIES, Blocks
 
 # Two bands to an octave from each of two halved images, and then those of the image itself.
 _FREQUENCIES = np.concatenate([FREQUENCIES[1:3] / 4, FREQUENCIES[1:3] / 2, FREQUENCIES[1:]])
@@ -17,6 +17,7 @@ _SCENE_SHARE = 1.0, 0.3  # of the doubt: texture shows far less in color
 _TEXTURE = (
     1.3  # With more doubt than this, the flattest blocks are no evidence of correlated noise.
 )
+_CERTAIN = 40.0  # a doubt that leaves no noise
 _CAUTION = 1.1, 2.0  # Assumed over measured power. Compression leaves flat blocks hardly any color.
 _FLOOR = 0.4, 0.7  # as a share of the noise in the middle band of brightness
 # JPEG's error, in squared steps at the middle band, and the power of frequency that it goes by.
@@ -51,11 +52,15 @@ class FlatSpectrum:
         were fitted on simulated cameras. Where all blocks are alike, there is noise alone.
         """
         power = self.power[channel]
+        if self.blocks.constant > 0.1 and power[_MIDDLE] > (extent / 2) ** 2:
+            return _CERTAIN  # a drawing: noise this strong would leave the picture's range
         steepness = power[_MIDDLE - 1] / power[_MIDDLE + 1]
         strength = power[_MIDDLE] / (0.135 * extent or 1) ** 2
         tails = max(self.blocks.flat_kurtosis(channel) / 3, 1)
         cutoff = min(power[_FINE] / power[_FINEST], 12)
         signs = 0.4 + np.log([steepness, strength, tails, cutoff]) @ [1.2, 0.7, 1.6, -1]
+        if len(self.blocks.means) < 4 * FEWEST:  # too few to show that they are alike
+            return max(float(signs), 0)
         variety = self.blocks.power[:, channel, 1].mean() / power[_MIDDLE]
         return float(np.clip(signs, 0, 6 * np.log(max(variety / 1.15, 1))))
 

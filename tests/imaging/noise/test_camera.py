@@ -59,6 +59,11 @@ def test_a_clean_picture_stays_above_40_db(name, noise):
     assert error(denoise(x, prior="patches", noise=noise).mean, x) < 2.55
 
 
+def test_black_print_on_white_is_not_taken_for_noise():
+    x = 255.0 * (data.page()[:150, :200] > 110)
+    assert error(denoise(x, prior="patches", noise="camera").mean, x) < 2.55
+
+
 def test_a_real_photograph_gains_two_db(reference_data):
     name = "camera_pairs/NikonD800_6-3_125_5000_plant_10_{}.JPG"
     y, x = (

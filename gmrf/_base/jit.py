@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
@@ -19,6 +20,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reassociated and fused, so that they vectorize. NaN and infinity keep their meaning.
 _VECTORIZING = {"reassoc", "contract"}
+# The short cuts lean on Numba's private parts. A later Numba than they were run on takes none.
+_HAS_SHORT_CUTS = numba.version_info.short <= (0, 68)
 
 
 class _Compiled(CPUDispatcher):
@@ -28,7 +31,7 @@ class _Compiled(CPUDispatcher):
     """
 
     def __init__(self, function: Any, locals: Any, options: dict[str, Any]) -> None:
-        super().__init__(function, locals, options, KernelCompiler)
+        super().__init__(function, locals, options, KernelCompiler if _HAS_SHORT_CUTS else Compiler)
 
     def compile(self, sig: Any) -> Any:
         # Numba compiles parts of itself on the way, and those look at the switch too.
@@ -61,7 +64,7 @@ class _Kernel(_Compiled):
 
     @property
     def _numba_type_(self) -> Any:
-        return numba.types.Dispatcher(self._callee)
+        return numba.types.Dispatcher(self._callee if _HAS_SHORT_CUTS else self)
 
 
 def _compile(function: F, **options: Any) -> F:

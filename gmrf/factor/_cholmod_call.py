@@ -78,10 +78,10 @@ def factorize_freely(
     n, common = starts.size - 1, _Common()
     arrays = starts.ctypes.data, rows.ctypes.data, None, values.ctypes.data, None
     kinds = _LOWER, _INDEX_TYPES[rows.itemsize], _REAL, 0, True, True
-    A, L = (
-        _Sparse(n, n, values.size, *arrays, *kinds),
-        ctypes.cast(_address(factor), POINTER(_FactorHead)),
-    )
+    A = _Sparse(n, n, values.size, *arrays, *kinds)
+    L = ctypes.cast(_address(factor), POINTER(_FactorHead))
+    if not L or L.contents.n != n:  # This build lays out its object otherwise.
+        return None
     start(byref(common))
     common.final_asis, common.final_ll = False, True
     common.quick_return_if_not_posdef, common.print = True, 0

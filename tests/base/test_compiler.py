@@ -1,5 +1,9 @@
 """Our short cuts in Numba's compiler change no meaning: each kernel equals its Python function."""
 
+import os
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -51,3 +55,19 @@ def test_a_kernel_serves_python_other_kernels_and_the_users_functions():
     np.testing.assert_array_equal(shifted_twice(x), expected)
     np.testing.assert_array_equal(shifted_twice.py_func(x), expected)
     np.testing.assert_array_equal(numba.njit(lambda x: shifted_twice(x))(x), expected)
+
+
+def test_a_later_numba_compiles_in_its_own_way(tmp_path):
+    code = """if True:
+        import numba
+        numba.version_info = numba.version_info._replace(short=(1, 0))
+        from gmrf._base import compiler
+        compiler.KernelCompiler.define_pipelines = None  # as if a private part had gone
+        import gmrf
+        print(*gmrf.Factor([[2.0, 1.0], [1.0, 2.0]], ordering="natural").marginal_variances())
+    """
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for _ in "compiled", "from the cache":
+        printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+        assert list(map(float, printed.split())) == pytest.approx([2 / 3, 2 / 3])
+    assert list(tmp_path.rglob("*.kernel"))

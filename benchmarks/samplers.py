@@ -5,7 +5,7 @@
 Each run is one chain in float64, in a process of its own on one core, and times are its processor
 seconds. PyTensor keeps compiled code on disk, so quote a second run. The German districts take
 a minute or two for each sampler. On the lattice the libraries' own priors build n × n arrays, which
-takes 4 GB and several minutes.
+takes gigabytes and several minutes.
 """
 
 import json
@@ -151,7 +151,6 @@ def measure(job: str, sampler: str, prior: str) -> list[Any]:
     (draws, steps, chain), whole = found, clock() - start
     names = draws.keys() & {"a", "sd", "rho", "u"}
     ess = {name: float(np.abs(effective_sample_size(draws[name])).min()) for name in names}
-    print(job, sampler, prior, ess, steps, chain, whole, file=sys.stderr)
     worst = min(ess, key=ess.__getitem__)
     return [worst, ess[worst], steps, chain, whole]
 

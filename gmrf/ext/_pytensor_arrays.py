@@ -56,11 +56,13 @@ class Callback(Op):
         result = evaluated(self.function, inputs[0], True)
         outputs[0][0], outputs[1][0] = np.asarray(result[0]), result[1:]
 
-    def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         """Return the chain rule's step through the value. The gradient has no derivative."""
         if not isinstance(cotangents[1].type, DisconnectedType):
             return [grad_not_implemented(self, 0, inputs[0])]
         return [cotangents[0] * outputs[1]]
+
+    L_op = pullback  # its name under PyMC 5
 
 
 @cache

@@ -62,7 +62,7 @@ class Callback(Op):
             return [grad_not_implemented(self, 0, inputs[0])]
         return [cotangents[0] * outputs[1]]
 
-    L_op = pullback  # its name under PyMC 5
+    L_op: Any = pullback  # its name under PyMC 5
 
 
 @cache

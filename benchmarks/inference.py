@@ -156,7 +156,7 @@ def jobs() -> dict[str, Callable[[], Any]]:
 def measure() -> dict[str, Any]:
     """Time the jobs, and one evaluation of Scotland's evidence as a search would make it."""
     whole_fit("bym2", simulated((5, 5)))()  # It compiles.
-    times = {name: best_time(job, 5, budget=2) for name, job in jobs().items()}
+    times = {name: best_time(job, 30, budget=2) for name, job in jobs().items()}
     (model, _), calls = program("bym2", *scotland()), []
     search, _ = best_time(
         lambda: inference.fit(

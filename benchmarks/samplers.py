@@ -1,11 +1,11 @@
 """Effective draws a second in NumPyro and PyMC: `field` beside what their users write.
 
-    python benchmarks/samplers.py [germany|lattice] [numpyro|nutpie|pymc ...]
+    python benchmarks/samplers.py [germany|car|icar] [numpyro|nutpie|pymc ...]
 
 Each run is one chain in float64, in a process of its own on one core, and times are its processor
 seconds. PyTensor keeps compiled code on disk, so quote a second run. The German districts take
-a minute or two for each sampler. On the lattice the libraries' own priors build n × n arrays, which
-takes gigabytes and several minutes.
+a minute or two for each sampler. The other two jobs are on a lattice, where the libraries' own
+priors build n × n arrays, which takes gigabytes and several minutes. NumPyro has no ICAR.
 """
 
 import json
@@ -16,12 +16,13 @@ from typing import Any
 
 import numpy as np
 from report import in_new_process, print_table, seconds
+from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
 import gmrf
 from gmrf import effects
 
-WARMUP, DRAWS = 500, {"germany": 4000, "lattice": 1000}
+WARMUP, DRAWS = 500, {"germany": 4000, "car": 1000, "icar": 1000}
 GERMANY = Path(__file__).resolve().parent.parent / "data" / "germany_oral"
 
 
@@ -66,12 +67,11 @@ def in_numpyro(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any) -> An
     import numpyro.distributions as dist
     from numpyro import deterministic, enable_x64, factor, sample
     from numpyro.infer import MCMC, NUTS
-    from scipy.sparse import csr_matrix
 
     from gmrf.ext.numpyro import field
 
     enable_x64()
-    if job == "lattice" and not ours:
+    if job == "car" and not ours:
         np.linalg.eigvalsh = only_once(np.linalg.eigvalsh)
     n, (i, j), adjacency = g.n_nodes, g.edges.T, csr_matrix(g.adjacency)
     scale = besag_scale(g) if job == "germany" and not ours else None
@@ -110,9 +110,14 @@ def in_pymc(job: str, ours: bool, g: gmrf.Graph, y: Any, expected: Any, sampler:
 
     with pm.Model() as model:
         sd = pm.HalfNormal("sd")
-        if job == "lattice" and ours:
+        if job == "car" and ours:
+            u = field("u", effects.CAR(g), sd=sd, rho=pm.Uniform("rho"))
+        elif job == "car":
+            W, rho = csr_matrix(g.adjacency, dtype=float), pm.Uniform("rho")
+            u = pm.Deterministic("u", sd * pm.CAR("phi", np.zeros(g.n_nodes), W, rho, 1.0))
+        elif job == "icar" and ours:
             u = field("u", effects.Besag(g), sd=sd)
-        elif job == "lattice":
+        elif job == "icar":
             u = pm.Deterministic("u", sd * pm.ICAR("phi", W=g.adjacency.astype(int).toarray()))
         elif ours:
             u = field("u", effects.BYM2(g), sd=sd, rho=pm.Uniform("rho"))
@@ -166,7 +171,7 @@ def compare(job: str, samplers: list[str]) -> None:
             figures = round(ess), round(steps), *map(seconds, times)
             rows.append([sampler, prior, worst, *figures, *(rates[-1] / rates[0]).round(1)])
     header = ["Sampler", "Prior", "Worst", "Its ESS", "Gradients a draw", "Chain, s", "In all, s"]
-    print_table(job.title(), [*header, "ESS/s ratio, chain", "In all"], rows)
+    print_table(job, [*header, "ESS/s ratio, chain", "In all"], rows)
 
 
 if __name__ == "__main__":
@@ -174,4 +179,4 @@ if __name__ == "__main__":
     if job == "--call":
         print(json.dumps(measure(*rest[1:])))
     else:
-        compare(job, rest or ["numpyro", "nutpie"])
+        compare(job, rest or (["nutpie"] if job == "icar" else ["numpyro", "nutpie"]))

@@ -3,7 +3,6 @@
 Multiplying by Q itself would cancel most digits of a smooth field, and in float32 all of them.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial, singledispatch
 from itertools import product
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
+from gmrf._base.batches import LOG_2PI
 from gmrf._base.types import Floats, Ints
 from gmrf.effects import (
     ARPrecision,
@@ -36,7 +36,7 @@ class Square(NamedTuple):
 def log_density(p: Precision, theta: Any, x: Any, xp: Arrays) -> Any:
     """Return the log density of one vector of all nodes, which satisfies the constraints."""
     energy = sum((weights * rows(x) ** 2).sum() for weights, rows in squares(p, theta, xp))
-    return 0.5 * (p.log_determinant(theta, xp) - p.rank * math.log(2 * math.pi) - energy)
+    return 0.5 * (p.log_determinant(theta, xp) - p.rank * LOG_2PI - energy)
 
 
 class Edges(NamedTuple):

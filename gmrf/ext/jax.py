@@ -40,11 +40,8 @@ def logpdf(effect: Effect, x: Any, /, **params: Any) -> Any:
     >>> float(jax.grad(lambda sd: logpdf(effects.IID(2), [3.0, 4.0], sd=sd))(1.0))
     23.0
     """
-    p, xp, values = (
-        precision_of(effect),
-        JaxArrays(),
-        parameter_values(effect, params, tabulated=False),
-    )
+    p, xp = precision_of(effect), JaxArrays()
+    values = parameter_values(effect, params, tabulated=False)
     check_digits(p, values)
     theta, nodes = [xp.floats(v) for v in values], xp.floats(x)
     if nodes.shape[-1:] != (p.nodes,):

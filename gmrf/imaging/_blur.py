@@ -1,11 +1,10 @@
 """Convolution A with a point spread function, on the last two axes, mirrored at the border."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import fft
 from scipy.sparse import csr_array
 
+from gmrf._base.lazy import lazy
 from gmrf._base.threads import usable_threads
 from gmrf._base.types import Floats
 from gmrf.linalg import path_angles
@@ -41,7 +40,7 @@ class Blur:
         )
         return down @ self.psf @ across.T
 
-    @cached_property
+    @lazy
     def powers(self) -> list[Floats]:
         """The squared gains of the two slanting waves that make up each cosine."""
         down, across = map(path_angles, self.shape)
@@ -57,7 +56,7 @@ class Blur:
         values, rows = np.tile(self.psf[::-1, ::-1][taps], n), np.arange(n).repeat(taps.sum())
         return csr_array((values, (rows, columns.ravel())), shape=(n, n))
 
-    @cached_property
+    @lazy
     def _waves(self) -> np.ndarray:
         return fft.rfft2(self.psf[::-1, ::-1], self._fast).conj()
 

@@ -60,6 +60,8 @@ def _blas_threads_only() -> Iterator[None]:
     # A BLAS that itself runs on OpenMP shares those threads, and would lose them.
     is_shared = any(getattr(one, "threading_layer", "") == "openmp" for one in blas_libraries())
     found = [] if is_shared else [(one, one.omp_get_max_active_levels()) for one in _openmp()]
+    # An older libgomp has one setting for all threads. A 0 there is another call's, to undo itself.
+    found = [(runtime, levels) for runtime, levels in found if levels]
     try:
         for runtime, _ in found:
             runtime.omp_set_max_active_levels(0)

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limi
 
 import gmrf
 from gmrf import Factor, Graph, covariance, inference, models, reordering
+from gmrf.factor import _cholmod
 from tests.helpers import INSTALLED_BACKENDS, lattice_laplacian, random_precision
 
 
@@ -83,3 +85,18 @@ def test_openmp_may_start_threads_again_after_cholmod():
     gmrf.Factor(Q, backend="cholmod")
     runtimes = ThreadpoolController().select(user_api="openmp").lib_controllers
     assert 0 not in [runtime.dynlib.omp_get_max_active_levels() for runtime in runtimes]
+
+
+def test_overlapping_calls_restore_an_openmp_setting_that_all_threads_share(monkeypatch):
+    levels = [7]
+    runtime = SimpleNamespace(
+        omp_get_max_active_levels=lambda: levels[-1], omp_set_max_active_levels=levels.append
+    )
+    monkeypatch.setattr(_cholmod, "_openmp", lambda: [runtime])
+    monkeypatch.setattr(_cholmod, "blas_libraries", list)
+    first, second = _cholmod._blas_threads_only(), _cholmod._blas_threads_only()
+    first.__enter__()
+    with second:
+        assert levels[-1] == 0
+        first.__exit__(None, None, None)
+    assert levels[-1] == 7
